@@ -1,0 +1,85 @@
+"""Array types, and the way in for users' arrays."""
+
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .errors import CopycatError
+from .limits import MAX_MAGNITUDE, check_size
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+Array = TypeVar("Array", bound=NDArray[Any])
+
+
+def locked(array: Array) -> Array:
+    """`array` itself, made read-only."""
+    array.setflags(write=False)
+    return array
+
+
+class ReadOnly:
+    """Refuses assignment, and keeps its arrays read-only through pickling and copying."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"{type(self).__name__} is read-only; cannot set {name!r}")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"{type(self).__name__} is read-only; cannot delete {name!r}")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for value in state.values():
+            if isinstance(value, np.ndarray):
+                value.setflags(write=False)
+        self.__dict__.update(state)
+
+
+def numbers(name: str, values: object) -> NDArray[Any]:
+    """`values` as an array of real numbers. It is not copied if it is one already."""
+    try:
+        array = np.asarray(values)
+        if array.dtype.kind == "O" and values is not None:
+            array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise CopycatError(f"{name} must be a rectangular array of numbers ({error})") from None
+    if array.dtype.kind not in "fiub":
+        raise CopycatError(f"{name} must be an array of real numbers; got {values!r:.60}")
+    return array
+
+
+def finite(name: str, values: ArrayLike) -> Floats:
+    """A read-only copy of `values`, all finite and of a size that arithmetic can bear."""
+    array = numbers(name, values).astype(np.float64, order="C")
+    bad = ~(np.abs(array) <= MAX_MAGNITUDE)
+    if bad.any():
+        place = np.argwhere(bad)[0].tolist()
+        raise CopycatError(
+            f"{name}{place} is {array[tuple(place)]}; "
+            f"every entry must be finite and at most {MAX_MAGNITUDE:g} in size"
+        )
+    return locked(array)
+
+
+def arm_matrix(arms: ArrayLike) -> Floats:
+    """A checked, read-only copy of an arm set: a row for each arm."""
+    given = numbers("arms", arms)
+    if given.ndim != 2:
+        raise CopycatError(f"arms must be a matrix, a row for each arm; got shape {given.shape}")
+    check_size(*given.shape)
+    matrix = finite("arms", given)
+    if np.abs(matrix).max() < 1 / MAX_MAGNITUDE:
+        raise CopycatError("every arm is zero, so there is nothing to learn; give one that is not")
+    return matrix
+
+
+def whiten(vectors: Floats) -> Floats:
+    """The rows in coordinates of their own span, chosen so that the columns are orthonormal.
+
+    There is a column for each unit of rank. Designs and least-squares estimates do not depend on
+    the coordinates, and in these even nearly collinear rows are well conditioned.
+    """
+    _, lengths, axes = np.linalg.svd(vectors, full_matrices=False)
+    kept = lengths > lengths[0] * max(vectors.shape) * np.finfo(np.float64).eps
+    return np.asarray(vectors @ (axes[kept].T / lengths[kept]))

@@ -1,0 +1,69 @@
+"""The form `name,key=value,...` that names instances, agents and observers."""
+
+import inspect
+import re
+from collections.abc import Callable
+from typing import Any
+
+from .errors import CopycatError, unknown
+
+Value = int | float | bool | str | None
+
+_WORDS: dict[str, Value] = {"true": True, "false": False, "none": None}
+_OPTION = re.compile(r"""\s*(\w+)\s*=\s*("[^"]*"|'[^']*'|[^,"'\s][^,]*)\s*(?:,|\Z)""")
+_INTEGER = re.compile(r"[+-]?[0-9]{1,100}")
+_DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
+
+
+def parse_value(text: str) -> Value:
+    """A number, true, false or none; anything else, or anything in quotes, is text."""
+    text = text.strip()
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        return text[1:-1]
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _DECIMAL.fullmatch(text):
+        return float(text)
+    return _WORDS.get(text.lower(), text)
+
+
+def parse_spec(spec: str) -> tuple[str, dict[str, Value]]:
+    """The name and options of a spec. Values are parsed, never evaluated."""
+    name, _, rest = spec.partition(",")
+    if not name.strip():
+        raise CopycatError(f"the spec {spec!r} has no name; write name,key=value,...")
+    options: dict[str, Value] = {}
+    while rest.strip():
+        option = _OPTION.match(rest)
+        if option is None:
+            raise CopycatError(
+                f"cannot read {rest!r} in {spec!r}; write each option as key=value, "
+                "with quotes around a value that holds a comma"
+            )
+        if option[1] in options:
+            raise CopycatError(f"{spec!r} gives {option[1]} twice; keep one")
+        options[option[1]] = parse_value(option[2])
+        rest = rest[option.end() :]
+    return name.strip(), options
+
+
+def options_of(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+    """The options that a spec can give to `factory`."""
+    return {
+        name: parameter
+        for name, parameter in inspect.signature(factory).parameters.items()
+        if parameter.kind in (parameter.POSITIONAL_OR_KEYWORD, parameter.KEYWORD_ONLY)
+    }
+
+
+def check_options(name: str, factory: Callable[..., Any], options: dict[str, Value]) -> None:
+    """Refuse options that `factory` does not take, and ask for those that it needs."""
+    known = options_of(factory)
+    parameters = inspect.signature(factory).parameters.values()
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        for key in options:
+            if key not in known:
+                raise unknown(f"{name} option", key, known)
+    for key, parameter in known.items():
+        if parameter.default is parameter.empty and key not in options:
+            raise CopycatError(f"{name} needs the option {key}; write {name},{key}=...")
