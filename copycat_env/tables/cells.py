@@ -1,0 +1,66 @@
+"""One cell: its tidy text, and whether it is missing or a date."""
+
+import numbers
+import re
+import unicodedata
+
+Cell = str | float
+
+_INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\ufeff"))
+_MISSING = re.compile(
+    r"|n/?a|n\.a\.?|<na>|nan|nat|null|none|missing|\\n|[-–—?.]+"
+    r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|nv)",
+    re.IGNORECASE,
+)
+_MONTH = (
+    r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
+_DAY = r"\d\d?(st|nd|rd|th|\.)?"
+_TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?(z|utc|gmt|[-+]\d\d:?\d\d)?"
+_DATE = re.compile(
+    rf"((mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    rf"(\d{{4}}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d){{1,2}}|(19|20)\d\d[-/]\d\d"
+    rf"|{_DAY}[- ]?{_MONTH}([-, ]*\d{{2,4}})?|{_MONTH}[- ]({_DAY},? )?\d{{1,4}}"
+    rf"|\d{{4}}年\d\d?月\d\d?日)([t, ]+{_TIME})?|{_TIME}",
+    re.IGNORECASE,
+)
+
+
+def as_cell(value: object) -> Cell:
+    """A value from a workbook or from Python, as a number or as text."""
+    if value is None:
+        return ""
+    if isinstance(value, numbers.Real) and abs(value) < 1e300:
+        return float(value)
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
+    return str(value).strip()
+
+
+def text_of(cell: Cell) -> str:
+    """The cell as one line, without stray spaces, and with each accent in one form."""
+    if not isinstance(cell, str):
+        return repr(float(cell)).removesuffix(".0")
+    return " ".join(unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).split())
+
+
+def key_of(cell: Cell) -> str:
+    """What two spellings of one name share: case, letter width and a last full stop are gone."""
+    return unicodedata.normalize("NFKC", text_of(cell)).casefold().removesuffix(".")
+
+
+def quoted(cell: Cell) -> str:
+    """The cell as a message shows it."""
+    text = text_of(cell)
+    return repr(text if len(text) <= 40 else text[:39] + "…")
+
+
+def is_missing(cell: Cell) -> bool:
+    """Whether the cell is empty, says NA in some way, or holds a spreadsheet's error."""
+    return _MISSING.fullmatch(text_of(cell)) is not None
+
+
+def is_date(cell: Cell) -> bool:
+    """Whether the cell is a date or a time of day. Which one does not matter: none is used."""
+    return isinstance(cell, str) and _DATE.fullmatch(text_of(cell)) is not None
