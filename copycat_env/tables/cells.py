@@ -1,5 +1,6 @@
 """One cell: its tidy text, and whether it is missing or a date."""
 
+import math
 import numbers
 import re
 import unicodedata
@@ -7,6 +8,7 @@ import unicodedata
 Cell = str | float
 
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\ufeff"))
+_TYPESET = str.maketrans("‘’“”−–—", "''\"\"---")
 _MISSING = re.compile(
     r"|n/?a|n\.a\.?|<na>|nan|nat|null|none|missing|\\n|[-–—?.]+"
     r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|nv)",
@@ -31,8 +33,12 @@ def as_cell(value: object) -> Cell:
     """A value from a workbook or from Python, as a number or as text."""
     if value is None:
         return ""
-    if isinstance(value, numbers.Real) and abs(value) < 1e300:
-        return float(value)
+    if isinstance(value, numbers.Real):
+        try:
+            number = float(value)
+        except OverflowError:
+            return "inf"
+        return "nan" if math.isnan(number) else number  # as a key, NaN would not equal itself
     if isinstance(value, bytes):
         return value.decode(errors="replace")
     return str(value).strip()
@@ -42,12 +48,19 @@ def text_of(cell: Cell) -> str:
     """The cell as one line, without stray spaces, and with each accent in one form."""
     if not isinstance(cell, str):
         return repr(float(cell)).removesuffix(".0")
-    return " ".join(unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).split())
+    if not (cell.isascii() and cell.isprintable()):
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    return " ".join(cell.split())
+
+
+def as_typed(cell: Cell) -> str:
+    """The text with full-width letters, curly quotes and dashes as a plain keyboard gives them."""
+    return unicodedata.normalize("NFKC", text_of(cell)).translate(_TYPESET)
 
 
 def key_of(cell: Cell) -> str:
-    """What two spellings of one name share: case, letter width and a last full stop are gone."""
-    return unicodedata.normalize("NFKC", text_of(cell)).casefold().removesuffix(".")
+    """What two spellings of one name share, whatever their case, and less a last full stop."""
+    return as_typed(cell).casefold().removesuffix(".")
 
 
 def quoted(cell: Cell) -> str:

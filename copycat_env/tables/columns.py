@@ -144,14 +144,18 @@ class Reader:
         if len(self._marks_in_use) == 1:
             return next(iter(self._marks_in_use))
         row, found = list(column.cells).index(cell), numerals[cell]
+        written = "," if "," in text_of(cell) else "."
+        # With the mark in every cell a wrong choice changes the column's scale and nothing else.
+        throughout = all(written in text_of(each) for each in numerals)
         delimiter = self.table.delimiter
-        if delimiter == "," or (delimiter != ";" and "," not in text_of(cell)):
-            if "," in text_of(cell) or not all("." in text_of(each) for each in numerals):
+        if delimiter == "," or throughout or (written == "." and delimiter != ";"):
+            mark = "." if delimiter == "," else written
+            if written == "," or delimiter == ";" or not throughout:
                 self.table.notes.append(
-                    f"In {column}, {quoted(cell)} is read as {found.point:g}. "
-                    "If the decimal mark is a comma, use --decimal ,"
+                    f"In {column}, {quoted(cell)} is read as {found.under(mark):g}. "
+                    "If that is wrong, give the decimal mark with --decimal."
                 )
-            return "."
+            return mark
         raise self.table.fault(
             column,
             row,

@@ -14,7 +14,7 @@ from .table import Column, Table, check_shape, some
 SPARE_ROWS = 50  # how far down a header is looked for
 
 _SUMMARY = re.compile(
-    r"((grand|sub)[- ]?)?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale"
+    r"(grand )?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale"
     r"|итого|合计|合計) ?(\(.*\))?:?"
 )
 
@@ -49,11 +49,15 @@ def lay_out(
         body = [row for row in body if row.cells != names.cells]
         if len(body) > 1 and _is_units(body[0], numeric):
             skipped["units"] = [body.pop(0)]
+    skipped["a subtotal"] = [row for row in body if _is_subtotal(row)]
+    body = [row for row in body if not _is_subtotal(row)]
     width = _usual_width(body)
     while len(body) > 1 and (why := _footer(body, numeric, width)):
         skipped.setdefault(why, []).insert(0, body.pop())
     if not body:
-        raise CopycatError(f"line {names.line} is a header, but no rows follow; give a row an arm")
+        raise CopycatError(
+            f"line {names.line} is a header, but no rows follow; add a row for each arm"
+        )
     if delimiter is not None:
         names = _aligned(names, body, delimiter)
 
@@ -126,7 +130,10 @@ def _top(rows: list[Row], numeric: list[int], wanted: Set[str]) -> tuple[int, bo
     end = next((n for n in range(len(head)) if all(map(is_data, head[n : n + 3]))), len(head))
     wide = [n for n, row in enumerate(head) if 2 * len(row.filled) > width] or [0]
     best = max([n for n in wide if n <= end] or wide, key=lambda n: promise(head[n]))
-    if promise(head[best])[0] or 2 * words(head[best]) >= len(numeric):
+    asked, n_words, _ = promise(head[best])
+    n_numbers = sum(numeral(head[best].at(index)) is not None for index in numeric)
+    mistyped = n_words == 1 and best > 0 and is_data(head[best - 1])
+    if asked or not numeric or (n_words > n_numbers and not mistyped):
         return best, True
     if _is_numbered_header(head[wide[0]], head[wide[0] + 1 :], numeric):
         return wide[0], True
@@ -153,17 +160,22 @@ def _is_numbered_header(row: Row, below: list[Row], numeric: list[int]) -> bool:
 def _is_units(row: Row, numeric: list[int]) -> bool:
     if any(numeral(row.at(index)) for index in numeric):
         return False
-    # One word among other text is more likely a mistyped number, which must not be skipped.
-    words = [row.at(index) for index in numeric if _is_word(row.at(index))]
-    marked = all(is_missing(cell) or text_of(cell)[0] in "([" for cell in row.cells)
-    return len(words) > 1 or (len(words) == 1 and (marked or len(row.filled) == 1 < len(row.cells)))
+    # One word beside a name is more likely a mistyped number, which must not be skipped.
+    names = [cell for index, cell in enumerate(row.cells) if index not in numeric]
+    nameless = all(is_missing(cell) or text_of(cell)[0] in "([" for cell in names)
+    words = sum(_is_word(row.at(index)) for index in numeric)
+    return words > 1 or (nameless and len(row.cells) > 1 and bool(numeric))
+
+
+def _is_subtotal(row: Row) -> bool:
+    return any(str(cell).lower().startswith(("subtotal", "sub-total")) for cell in row.cells[:2])
 
 
 def _footer(body: list[Row], numeric: list[int], width: int) -> str | None:
     """Why the last row is no arm, if it is none."""
     last = body[-1]
     words = [cell for cell in last.cells if _is_word(cell)]
-    if words and _SUMMARY.fullmatch(key_of(words[0])):
+    if len(words) == 1 and _SUMMARY.fullmatch(key_of(words[0])):
         above = last.cells.index(words[0])
         if all(row.at(above) != words[0] for row in body[:-1]):  # or it is a category
             return "a summary of the rows above"

@@ -2,10 +2,9 @@
 
 import math
 import re
-import unicodedata
 from typing import NamedTuple
 
-from .cells import Cell, text_of
+from .cells import Cell, as_typed, key_of
 
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪¢]|USD|EUR|GBP|CHF|JPY)"
 _UNIT = r"(?:[%‰]|°?[^\W\d_]{1,8}[23]?(?:/[^\W\d_]{1,4}[23]?)?|°)"
@@ -15,7 +14,6 @@ _WRITTEN = re.compile(
     rf"(?P<late>-?) ?(?P<after>{_CURRENCY}|{_UNIT})?"
 )
 _BRACKETED = re.compile(rf"({_CURRENCY}?) ?\(([^-+].*)\) ?(%|{_CURRENCY}|)")
-_LOOKALIKES = str.maketrans("−–’", "--'")
 _WORDS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _WORDS |= {sign + word: math.inf for sign in ("", "+", "-") for word in ("inf", "infinity", "∞")}
 
@@ -43,14 +41,14 @@ class Numeral(NamedTuple):
 
 def is_answer(cell: Cell) -> bool:
     """Whether the cell says yes, no, true or false."""
-    return isinstance(cell, str) and _WORDS.get(text_of(cell).lower().removesuffix(".")) in (0, 1)
+    return isinstance(cell, str) and _WORDS.get(key_of(cell)) in (0, 1)
 
 
 def numeral(cell: Cell) -> Numeral | None:
-    """The number in a cell, if it holds one. Percentages are divided by 100, as in a workbook."""
+    """The number in a cell, if it holds one. A unit does not scale it: 12% is 12."""
     if not isinstance(cell, str):
         return Numeral(cell, cell)
-    text = unicodedata.normalize("NFKC", text_of(cell)).translate(_LOOKALIKES)
+    text = as_typed(cell)
     if (word := _WORDS.get(text.lower().removesuffix("."))) is not None:
         return Numeral(word, word)
     if bracketed := _BRACKETED.fullmatch(text):  # an accountant's minus
@@ -67,10 +65,7 @@ def numeral(cell: Cell) -> Numeral | None:
         if not grammar.fullmatch(digits) or digits.count(mark) > 1:
             return None
         whole, _, fraction = digits.partition(mark)
-        plain = f"{sign}{re.sub(r'[^0-9]', '', whole)}.{fraction}"
-        if unit == "%" and not parts["power"]:
-            return float(plain + "e-2")  # unlike a division, this gives 0.07 for 7% exactly
-        return float(plain + (parts["power"] or "")) / (100 if unit == "%" else 1)
+        return float(f"{sign}{re.sub('[^0-9]', '', whole)}.{fraction}{parts['power'] or ''}")
 
     found = Numeral(value(_POINT, "."), value(_COMMA, ","), unit)
     return None if found.point is None and found.comma is None else found

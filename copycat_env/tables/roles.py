@@ -101,7 +101,7 @@ def _holds_names(reader: Reader, column: Column) -> bool:
     distinct = len(set(keys))
     if distinct > len(keys) / 2 and (distinct >= 20 or _words(column).endswith("name")):
         return True
-    return distinct > max(0.8 * len(keys), 1)
+    return distinct > 0.8 * len(keys)
 
 
 def _name_column(reader: Reader, columns: list[Column]) -> Column | None:
@@ -129,7 +129,8 @@ def _unfit(reader: Reader, column: Column) -> str | None:
         return "empty"
     if kind is Kind.DATES:
         return "dates"
-    if _ID.fullmatch(_words(column)) and not column.categorical:
+    # With two values it is a flag, such as "has phone".
+    if _ID.fullmatch(_words(column)) and not column.categorical and len(set(column.cells)) > 2:
         return "an ID"
     return "text that seldom repeats" if _holds_names(reader, column) else None
 
@@ -138,6 +139,8 @@ def _unfit_numbers(reader: Reader, column: Column, values: Floats, n_columns: in
     present = values[~np.isnan(values)]
     if 2 * len(present) < len(values):
         return "mostly empty"
+    if present.min() == present.max():  # or its gaps would cost rows for nothing
+        return "constant"
     words = _words(column)
     if _DATED.fullmatch(words) and present.min() > 10_000:
         return "dates"

@@ -87,7 +87,9 @@ def from_memory(source: Any, wanted: Set[str]) -> Table:
         check_shape(len(source), max(map(len, source), default=0), SPARE_ROWS)
         if len(set(map(len, source))) > 1:
             odd = next(n for n, row in enumerate(source, 1) if len(row) != len(source[0]))
-            raise CopycatError(f"row {odd} is not as long as row 1; give each a cell a column")
+            raise CopycatError(
+                f"row {odd} is not as long as row 1; give every row a cell for each column"
+            )
         rows = (Row(line, list(map(as_cell, row))) for line, row in enumerate(source, 1))
         return lay_out([row for row in rows if row.filled], None, wanted)
     shape = f" of shape {source.shape}" if hasattr(source, "shape") else ""

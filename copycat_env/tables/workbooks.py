@@ -15,6 +15,8 @@ from .layout import SPARE_ROWS, Row
 from .numerals import numeral
 from .table import Choice, check_shape, some
 
+_LAST_ROW = 2**20
+
 
 def workbook_rows(
     data: bytes, sheet: Choice | None, wanted: Set[str], notes: list[str]
@@ -53,6 +55,10 @@ def _rows(sheet: Any) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table short
     count = width = 0
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if line > _LAST_ROW:
+            raise CopycatError(
+                f"the sheet is past Excel's limit of {_LAST_ROW:,} rows; save it again"
+            )
         cells = [as_cell(value) for value in values]
         while cells and cells[-1] == "":
             cells.pop()
