@@ -71,6 +71,8 @@ def quoted(cell: Cell) -> str:
 
 def is_missing(cell: Cell) -> bool:
     """Whether the cell is empty, says NA in some way, or holds a spreadsheet's error."""
+    if not isinstance(cell, str):
+        return math.isnan(cell)
     return _MISSING.fullmatch(text_of(cell)) is not None
 
 

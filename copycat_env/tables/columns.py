@@ -3,7 +3,6 @@
 import math
 import re
 from collections import Counter
-from contextlib import suppress
 from enum import Enum, auto
 from functools import cached_property
 from typing import NamedTuple
@@ -17,7 +16,8 @@ from .cells import Cell, is_date, is_missing, key_of, quoted, text_of
 from .numerals import Numeral, is_answer, is_currency, numeral
 from .table import Column, Table, some
 
-_NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
+_NOT_PLAIN = re.compile(r"[^-+0-9.,eE]")
+_USUAL_GAPS = dict.fromkeys(("", "NA", "N/A", "n/a", "nan", "NaN", "?"), "nan")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -89,8 +89,7 @@ class Reader:
 
     def _survey(self, column: Column) -> Survey:
         if column not in self._surveys:
-            quick = _plain_survey(column) if self._decimal != "," else None
-            self._surveys[column] = quick or _full_survey(column)
+            self._surveys[column] = _plain_survey(column, self._decimal) or _full_survey(column)
         return self._surveys[column]
 
     @cached_property
@@ -164,21 +163,27 @@ class Reader:
         )
 
 
-def _plain_survey(column: Column) -> Survey | None:
-    """The survey of a column that needs no look at each cell, as most do not."""
+def _plain_survey(column: Column, decimal: str | None) -> Survey | None:
+    """The survey of a column that float() can read, which is many times faster than in full."""
     cells = column.cells
-    if isinstance(cells, np.ndarray) or not any(isinstance(cell, str) for cell in cells):
-        values = np.asarray(cells, dtype=np.float64)
-        return Survey(Kind.EMPTY if np.isnan(values).all() else Kind.NUMBERS, Counter(), values)
-    with suppress(TypeError, ValueError):  # text mixed with floats, or a cell such as "1-2"
-        joined = "".join(cells)  # type: ignore[arg-type]
-        if joined and not _NOT_PLAIN.search(joined):
-            values = np.array([float(cell or "nan") for cell in cells])
-            if "." not in joined:
-                return Survey(Kind.NUMBERS, Counter(), values)
-            if any(found and found.comma is None for found in map(numeral, cells)):
-                return Survey(Kind.NUMBERS, Counter("."), values)
-    return None
+    if isinstance(cells, np.ndarray):
+        return Survey(Kind.EMPTY if np.isnan(cells).all() else Kind.NUMBERS, Counter(), cells)
+    texts = [cell for cell in cells if isinstance(cell, str) and cell not in _USUAL_GAPS]
+    joined = "".join(texts)
+    marks = [mark for mark in ".," if mark in joined]
+    if _NOT_PLAIN.search(joined) or len(marks) > 1 or (decimal and marks not in ([], [decimal])):
+        return None
+    try:
+        plain = [
+            _USUAL_GAPS.get(cell, cell).replace(",", ".") if isinstance(cell, str) else cell
+            for cell in cells
+        ]
+        values = np.array(list(map(float, plain)))
+    except ValueError:  # such as "1-2"
+        return None
+    if marks and not any(found and None in found for found in map(numeral, texts)):
+        return None  # the mark could be one for thousands
+    return Survey(Kind.EMPTY if np.isnan(values).all() else Kind.NUMBERS, Counter(marks), values)
 
 
 def _full_survey(column: Column) -> Survey:

@@ -69,7 +69,8 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 def _code_page(sample: bytes) -> str | None:
     # A few accents among Latin letters fit many code pages, and the Western one is the commonest.
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+    western = sample.decode("cp1252", errors="replace")
+    if not re.search(r"\ufffd|[^\0-\x7f‘’“”–—…«»€\xa0]{3}", western):
         return "cp1252"
     from charset_normalizer import from_bytes
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..errors import CopycatError
-from .layout import SPARE_ROWS, Row
 from .numerals import numeral
+from .rows import SPARE_ROWS, Row
 from .table import check_shape
 
 _DELIMITERS = "\t;|, "  # on a tie the earlier wins, since commas and spaces also occur in cells

@@ -39,9 +39,8 @@ def build_features(table: Table, roles: Roles) -> Features:
             kept[column] = values
     reasons = [f"{column} ({dropped[column]})" for column in table.columns if column in dropped]
     if not kept:
-        labelled = [f"{roles.label} (the labels)"] if roles.label else []
         raise CopycatError(
-            f"no column is left as a feature: {some(reasons + labelled) or 'there are no others'}; "
+            f"no column is left as a feature: {some(reasons) or 'there are no others'}; "
             "choose columns that vary with --features (features=)"
         )
     if reasons:

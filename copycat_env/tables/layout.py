@@ -1,36 +1,20 @@
-"""Where the table is among a file's rows: its header, and the titles and totals around it."""
+"""The table among a file's rows, without the titles, units and totals around it."""
 
 import math
 import re
-from collections.abc import Sequence, Set
-from itertools import pairwise
-from typing import NamedTuple
+from collections.abc import Set
 
 from ..errors import CopycatError
-from .cells import Cell, is_missing, key_of, quoted, text_of
+from .cells import is_missing, key_of, quoted, text_of
+from .header import find_top, given_top
 from .numerals import numeral
+from .rows import Row, is_word, numeric_columns, usual_width
 from .table import Column, Table, check_shape, some
-
-SPARE_ROWS = 50  # how far down a header is looked for
 
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale"
     r"|итого|合计|合計) ?(\(.*\))?:?"
 )
-
-
-class Row(NamedTuple):
-    """A row that is not empty, and the line of the file or sheet on which it starts."""
-
-    line: int
-    cells: Sequence[Cell]
-
-    def at(self, index: int) -> Cell:
-        return self.cells[index] if index < len(self.cells) else ""
-
-    @property
-    def filled(self) -> list[Cell]:
-        return [cell for cell in self.cells if cell != ""]
 
 
 def lay_out(
@@ -39,8 +23,11 @@ def lay_out(
     """The table in these rows. `wanted` holds the column names that the user gave."""
     if not rows:
         raise CopycatError("the table is empty; give one with a row for each arm")
-    numeric = _numeric_columns(rows)
-    start, headed = _top(rows, numeric, wanted) if header is None else _given_top(rows, header)
+    numeric = numeric_columns(rows)
+    if header is None:
+        start, headed = find_top(rows, numeric, wanted, even=delimiter is not None)
+    else:
+        start, headed = given_top(rows, header)
     names = rows[start] if headed else Row(0, [])
     body = rows[start + headed :]
     skipped = {"above the table": rows[:start]}
@@ -51,7 +38,7 @@ def lay_out(
             skipped["units"] = [body.pop(0)]
     skipped["a subtotal"] = [row for row in body if _is_subtotal(row)]
     body = [row for row in body if not _is_subtotal(row)]
-    width = _usual_width(body)
+    width = usual_width(body)
     while len(body) > 1 and (why := _footer(body, numeric, width)):
         skipped.setdefault(why, []).insert(0, body.pop())
     if not body:
@@ -79,91 +66,13 @@ def lay_out(
     return Table(columns, [row.line for row in body], delimiter, notes)
 
 
-def _is_word(cell: Cell) -> bool:
-    return not is_missing(cell) and numeral(cell) is None
-
-
-def _usual_width(rows: list[Row]) -> int:
-    widths = sorted(len(row.filled) for row in rows[-4 * SPARE_ROWS :])
-    return widths[len(widths) // 2] if widths else 0
-
-
-def _numeric_columns(rows: list[Row]) -> list[int]:
-    """The columns that hold mostly numbers, going by rows that are too low to be titles."""
-    head = rows[: 2 * SPARE_ROWS]
-    widest = max(len(row.filled) for row in head)
-    head = [row for row in head if 2 * len(row.filled) > widest]
-    sample = head[len(head) // 2 :]
-    numeric = []
-    for index in range(max(len(row.cells) for row in sample)):
-        cells = [row.at(index) for row in sample if not is_missing(row.at(index))]
-        if cells and 2 * sum(map(_is_word, cells)) <= len(cells):
-            numeric.append(index)
-    return numeric
-
-
-def _given_top(rows: list[Row], header: int) -> tuple[int, bool]:
-    if header == 0:
-        return 0, False
-    for index, row in enumerate(rows):
-        if row.line == header:
-            return index, True
-    raise CopycatError(f"line {header} is empty, so it cannot be the --header (header=)")
-
-
-def _top(rows: list[Row], numeric: list[int], wanted: Set[str]) -> tuple[int, bool]:
-    """The index of the table's first row, and whether that row is a header."""
-    width = _usual_width(rows)
-
-    def words(row: Row) -> int:
-        return sum(_is_word(row.at(index)) for index in numeric)
-
-    def is_data(row: Row) -> bool:
-        return bool(numeric) and not words(row) and len(row.filled) >= width
-
-    def promise(row: Row) -> tuple[int, int, int]:
-        keys = set(map(key_of, row.filled))
-        return len(wanted & keys), words(row), min(len(keys), width)
-
-    head = rows[:SPARE_ROWS]
-    # Three rows of data on end are the table itself; a header cannot come below them.
-    end = next((n for n in range(len(head)) if all(map(is_data, head[n : n + 3]))), len(head))
-    wide = [n for n, row in enumerate(head) if 2 * len(row.filled) > width] or [0]
-    best = max([n for n in wide if n <= end] or wide, key=lambda n: promise(head[n]))
-    asked, n_words, _ = promise(head[best])
-    n_numbers = sum(numeral(head[best].at(index)) is not None for index in numeric)
-    mistyped = n_words == 1 and best > 0 and is_data(head[best - 1])
-    if asked or not numeric or (n_words > n_numbers and not mistyped):
-        return best, True
-    if _is_numbered_header(head[wide[0]], head[wide[0] + 1 :], numeric):
-        return wide[0], True
-    # A short row that holds a number is data with gaps, not a title.
-    first = wide[0]
-    while first and any(numeral(head[first - 1].at(index)) for index in numeric):
-        first -= 1
-    return first, False
-
-
-def _is_numbered_header(row: Row, below: list[Row], numeric: list[int]) -> bool:
-    """Whether the row names its columns by year, or 0, 1, 2 as pandas does, unlike those below."""
-    names = [text for index in numeric if (text := text_of(row.at(index))).isdecimal()]
-    others = [text_of(each.at(index)) for each in below for index in numeric[-len(names) :]]
-    if len(names) < 2:
-        return False
-    if names == [str(n) for n in range(len(names))] and len(names) >= len(numeric) - 1:
-        return 2 * sum(text.lstrip("-").isdecimal() for text in others) < len(others)
-    year = re.compile(r"(19|20)\d\d")
-    rising = all(map(year.fullmatch, names)) and all(a < b for a, b in pairwise(names))
-    return rising and 2 * sum(bool(year.fullmatch(text)) for text in others) < len(others)
-
-
 def _is_units(row: Row, numeric: list[int]) -> bool:
     if any(numeral(row.at(index)) for index in numeric):
         return False
     # One word beside a name is more likely a mistyped number, which must not be skipped.
     names = [cell for index, cell in enumerate(row.cells) if index not in numeric]
     nameless = all(is_missing(cell) or text_of(cell)[0] in "([" for cell in names)
-    words = sum(_is_word(row.at(index)) for index in numeric)
+    words = sum(is_word(row.at(index)) for index in numeric)
     return words > 1 or (nameless and len(row.cells) > 1 and bool(numeric))
 
 
@@ -174,7 +83,7 @@ def _is_subtotal(row: Row) -> bool:
 def _footer(body: list[Row], numeric: list[int], width: int) -> str | None:
     """Why the last row is no arm, if it is none."""
     last = body[-1]
-    words = [cell for cell in last.cells if _is_word(cell)]
+    words = [cell for cell in last.cells if is_word(cell)]
     if len(words) == 1 and _SUMMARY.fullmatch(key_of(words[0])):
         above = last.cells.index(words[0])
         if all(row.at(above) != words[0] for row in body[:-1]):  # or it is a category

@@ -75,6 +75,8 @@ def assign_roles(
                 dropped[column] = why
             else:
                 used[column] = values
+    if not used and chosen is None and names is not None:
+        used[names] = reader.categories(names)  # with only its name known, each arm stands alone
     return Roles(measured, names, used, dropped)
 
 

@@ -13,7 +13,8 @@ from ..limits import MAX_FILE_BYTES
 from .cells import as_cell, text_of
 from .decoding import encoding_of
 from .delimited import delimited_rows
-from .layout import SPARE_ROWS, Row, lay_out
+from .layout import lay_out
+from .rows import SPARE_ROWS, Row
 from .table import Choice, Column, Table, check_shape
 from .workbooks import workbook_rows
 

@@ -45,6 +45,8 @@ class Table:
 
     def fault(self, column: Column, row: int, problem: str) -> CopycatError:
         """The error for one cell."""
+        if row == 0 and self.lines and not any(each.name for each in self.columns):
+            problem += f"; if this line names the columns, give --header {self.lines[0]}"
         return CopycatError(f"{self.place(row)}, {column}: {quoted(column.cells[row])} {problem}")
 
     def find(self, choice: object) -> Column:

@@ -11,8 +11,8 @@ from typing import Any
 from ..errors import CopycatError, unknown
 from ..limits import MAX_FILE_BYTES
 from .cells import as_cell, key_of, quoted
-from .layout import SPARE_ROWS, Row
 from .numerals import numeral
+from .rows import SPARE_ROWS, Row
 from .table import Choice, check_shape, some
 
 _LAST_ROW = 2**20

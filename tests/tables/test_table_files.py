@@ -60,6 +60,7 @@ def read(tmp_path):
 
 AROUND = {
     "title": [["Sales, by product"], [], HEADER, *ROWS],
+    "title with many commas": [list("abcdefg"), HEADER, *ROWS],
     "padded title": [["Sales", "", "", "", ""], HEADER, *ROWS],
     "export details": [["Exported", "2024-01-02"], ["Rows", 8], HEADER, *ROWS],
     "group names": [["", "Facts", "", "Look", "Result"], HEADER, *ROWS],
@@ -184,6 +185,20 @@ def test_without_a_header_columns_go_by_number(read, delimiter):
 def test_columns_named_by_year_or_position_are_a_header(read, names):
     rows = [names, *ROWS] if names[0] == "name" else [names[:3], *([*r[1:3], r[4]] for r in ROWS)]
     assert "8 rows" in read(text(rows)).notes[0]
+
+
+def test_among_categories_a_first_row_that_recurs_is_data(read):
+    rows = "red,big\nblue,small\nred,small\nblue,big\n"
+    np.testing.assert_array_equal(read(rows).arms, read("colour,size\n" + rows).arms)
+
+
+def test_a_header_of_mostly_numbers_is_asked_about(read):
+    with pytest.raises(CopycatError, match="if this line names the columns, give --header 1"):
+        read("400,450,y\n.1,.2,1\n.5,.1,2\n.2,.9,5\n", 3)
+
+
+def test_typeset_punctuation_does_not_pass_for_another_code_page(read):
+    assert read("name,x\nCafé–“è”,1\nBo,2\n".encode("cp1252")).labels[0] == "Café–“è”"
 
 
 def test_the_user_can_say_where_the_header_is(read):

@@ -42,6 +42,12 @@ def test_categories_give_group_means_and_the_pooled_sd():
     assert instance.best_label == "row 3"
 
 
+def test_names_alone_make_independent_arms():
+    instance = read_table({"name": list("ABAB"), "y": [1, 6, 3, 8]}, "y")
+    assert instance.labels == ("A", "B")
+    np.testing.assert_allclose(instance.arms @ instance.theta, [2, 7])
+
+
 def test_diabetes_agrees_with_scikit_learn():
     features, target = load_diabetes(return_X_y=True)
     fitted = LinearRegression().fit(features, target).predict(features)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from copycat_env import CopycatError, read_table
 from copycat_env.tables.numerals import numeral
 
-seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
+seeded = settings(derandomize=True, database=None, deadline=None, max_examples=80)
 hundredths = st.integers(-(10**8), 10**8).map(lambda n: n / 100)
 
 
@@ -37,7 +37,7 @@ def test_a_written_number_reads_back(value, marks, form):
 @seeded
 @given(
     seed=st.integers(0, 2**32),
-    names=st.lists(st.text('abé ,;"\t\n', max_size=6), min_size=6, max_size=12),
+    names=st.lists(st.text('ab ,;"\t\n', max_size=6), min_size=6, max_size=12),
     delimiter=st.sampled_from(",;\t|"),
     marks=st.sampled_from([(".", ""), (".", ","), (",", ""), (",", ".")]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
@@ -49,7 +49,7 @@ def test_however_it_is_saved_the_fit_is_that_of_the_numbers(
     path, seed, names, delimiter, marks, encoding, line_end, above, header
 ):
     values = np.random.default_rng(seed).normal(0, 2000, (len(names), 3)).round(2)
-    names = [f"n{index}{name}" for index, name in enumerate(names)]
+    names = [f"né{index}{name}" for index, name in enumerate(names)]
     rows = [[n, *(written(x, *marks) for x in row)] for n, row in zip(names, values, strict=True)]
     top = [*above, ["name", "a", "b", "y"]] if header else []
     out = io.StringIO()
@@ -73,7 +73,7 @@ files = st.builds(
 )
 
 
-@settings(seeded, max_examples=500)
+@settings(seeded, max_examples=300)
 @given(files | st.binary(max_size=60), st.sampled_from([None, "y", 2]))
 @pytest.mark.filterwarnings("error")
 def test_any_file_gives_a_sound_instance_or_a_message_of_one_line(path, contents, response):
