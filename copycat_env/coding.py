@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .arrays import Floats
-from .errors import CopycatError
+from .errors import IllegalPulls
 
 RULES = {
     "linear": "any coefficients from -1 to 1, as given",
@@ -21,8 +21,8 @@ def check_box(name: str, coefficients: NDArray[np.floating]) -> None:
     if np.abs(coefficients).max() <= 1 + 1e-8:  # this much is lost in rounding to float32
         return
     if not np.isfinite(coefficients).all():
-        raise CopycatError(f"{name} holds NaN or infinity; give finite numbers from -1 to 1")
-    raise CopycatError(
+        raise IllegalPulls(f"{name} holds NaN or infinity; give finite numbers from -1 to 1")
+    raise IllegalPulls(
         f"{name} holds a coefficient of size {np.abs(coefficients).max():g}; "
         "scale or clip them to lie from -1 to 1"
     )

@@ -8,11 +8,13 @@ from .errors import CopycatError
 MAX_ARMS = 200_000
 MAX_DIM = 4_096
 MAX_ENTRIES = 20_000_000  # arms times dimension
+MAX_VECTOR_ENTRIES = 250_000_000  # numbers in all the beliefs of a vector environment
 MAX_BUDGET = 10**12
 MAX_EPISODES = 10**9
 MAX_REHEARSALS = 10**6
 MAX_SEED = 2**128
 MAX_FILE_BYTES = 200_000_000
+MAX_LOG_CELLS = 500_000_000  # episodes times arms, in a log
 MAX_MAGNITUDE = 1e100  # squares and ratios of such numbers still fit in a float
 
 

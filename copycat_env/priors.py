@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .arrays import Floats, Mask
+from .errors import CopycatError
 
 
 def best_arms(means: Floats) -> Mask:
@@ -68,6 +69,16 @@ class Spread(Prior):
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         theta = rng.standard_normal(shape)
         return np.asarray(theta * (self.scale / (theta @ self.arms.T).std(axis=-1, keepdims=True)))
+
+
+@dataclass(frozen=True)
+class Logged(Prior):
+    """All that a log tells of its prior: the arms that were best in some of its episodes."""
+
+    winners: tuple[int, ...] = field(repr=False)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        raise CopycatError("this log has no prior to draw from; name an instance in its header")
 
 
 def default_prior(arms: Floats, theta: Floats | None) -> Prior:

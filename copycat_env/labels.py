@@ -1,0 +1,18 @@
+"""Users' labels, made safe to show."""
+
+import unicodedata
+
+
+def printable(text: str, width: int | None = None) -> str:
+    """`text` on one line, with control characters spelled out, cut to `width` if given."""
+    shown = "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cf", "Cs", "Zl", "Zp") else char
+        for char in text
+    )
+    return shown if width is None or len(shown) <= width else shown[: width - 1] + "…"
+
+
+def csv_text(text: str) -> str:
+    """`text` for a CSV cell, with an apostrophe where a spreadsheet would see a formula."""
+    shown = printable(text)
+    return f"'{shown}" if shown.lstrip().startswith(("=", "+", "-", "@")) else shown

@@ -1,0 +1,35 @@
+"""Separate random streams, all spawned from one seed."""
+
+import hashlib
+from typing import Any, Self
+
+import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
+
+SCORED = "scored"  # the phase of an environment's episodes, and of those that a benchmark reports
+
+
+class _HashedSeed(ISpawnableSeedSequence):
+    """A seed sequence that keeps only a hash of where it came from.
+
+    NumPy's own keeps its parent's entropy in plain view, so an agent could rebuild θ's stream from
+    the one that it is handed. This one is also several times faster to make.
+    """
+
+    def __init__(self, origin: bytes) -> None:
+        self._key = hashlib.blake2s(origin).digest()
+        self._spawned = 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        word = np.dtype(dtype)
+        return np.frombuffer(hashlib.shake_128(self._key).digest(n_words * word.itemsize), word)
+
+    def spawn(self, n_children: int) -> list[Self]:
+        first, self._spawned = self._spawned, self._spawned + n_children
+        return [type(self)(b"%b/%d" % (self._key, child)) for child in range(first, self._spawned)]
+
+
+def stream(seed: int, phase: str, episode: int, use: str) -> np.random.Generator:
+    """The stream for one use ("theta", "noise", "agent", ...) in one episode."""
+    seeds: Any = _HashedSeed(f"{seed}/{phase}/{episode}/{use}".encode())
+    return np.random.Generator(np.random.PCG64(seeds))

@@ -1,0 +1,57 @@
+"""Small measuring tools that the tests share."""
+
+import gc
+import math
+import sys
+import types
+from pathlib import Path
+
+import numpy as np
+
+from copycat_env.drivers import play_rounds
+from copycat_env.plugins import make_agent
+
+ROOT = Path(__file__).parent.parent
+COPYCAT = [sys.executable, "-m", "copycat_env"]
+AGENTS = [
+    "uniform",
+    "g-optimal",
+    "per-entry",
+    "od-linbai",
+    "secure",
+    "secure,decoder=joint",
+    "shortlist",
+    "weighing",
+]
+
+
+def error_rate(agent, problem, episodes, theta=None, seed=0):
+    agent = make_agent(agent)
+    played = (play_rounds(problem, agent, seed, n, theta=theta) for n in range(episodes))
+    return sum(not each.correct for each in played) / episodes
+
+
+def margin(rate, *sizes):
+    """Four standard errors of a rate, or of a difference of rates, from samples of these sizes."""
+    return 4 * math.sqrt(rate * (1 - rate) * sum(1 / size for size in sizes))
+
+
+def reachable_numbers(*roots):
+    """Every float that can be reached from these objects' data, and the types met on the way."""
+    seen, numbers, kinds, stack = {}, set(), set(), list(roots)
+    while stack:
+        item = stack.pop()
+        if id(item) in seen or isinstance(item, type | types.ModuleType):
+            continue
+        seen[id(item)] = item
+        kinds.add(type(item).__name__)
+        if isinstance(item, np.ndarray):
+            numbers.update(item.ravel().tolist())
+            stack.append(item.base)
+        elif isinstance(item, float):
+            numbers.add(item)
+        elif isinstance(item, types.FunctionType):
+            stack.append(item.__closure__)
+        else:
+            stack += gc.get_referents(item)
+    return numbers, kinds
