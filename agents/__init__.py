@@ -1,0 +1,23 @@
+"""The built-in agents, and the G-optimal design that they share."""
+
+from .design import g_optimal_design
+from .g_optimal import GOptimal
+from .od_linbai import ODLinBAI
+from .per_entry import PerEntry
+from .sb3 import SB3Agent
+from .secure import CodedSecureBAI
+from .shortlist import Shortlist
+from .uniform import Uniform
+from .weighing import WeighingDesign
+
+__all__ = [
+    "CodedSecureBAI",
+    "GOptimal",
+    "ODLinBAI",
+    "PerEntry",
+    "SB3Agent",
+    "Shortlist",
+    "Uniform",
+    "WeighingDesign",
+    "g_optimal_design",
+]

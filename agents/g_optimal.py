@@ -1,0 +1,32 @@
+"""The paper's single non-adaptive round (Section III-A)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from copycat_env import Agent, Problem, Pulls
+from copycat_env.agent import Play
+
+from .budgets import apportion, require_budget
+from .fixed import FixedPlan
+from .rounds import first_round
+
+
+class GOptimal(Agent):
+    """Spends the whole budget in one round, on the G-optimal design."""
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        return _plan(problem).play(rng)
+
+
+def design_pulls(name: str, problem: Problem) -> Pulls:
+    """The whole budget, shared out by the G-optimal design."""
+    design = first_round(problem).design
+    support = design.nonzero()[0]
+    require_budget(name, problem, len(support))
+    return Pulls.of_arms(support, apportion(design[support], problem.budget))
+
+
+@lru_cache(maxsize=2)
+def _plan(problem: Problem) -> FixedPlan:
+    return FixedPlan.of(problem, design_pulls("g-optimal", problem))

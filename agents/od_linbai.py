@@ -1,0 +1,26 @@
+"""OD-LinBAI, by Yang and Tan (2022): Algorithm 2 of Cohen and Günlü's paper."""
+
+import numpy as np
+
+from copycat_env import Agent, Problem, Pulls
+from copycat_env.agent import Play
+
+from .budgets import halvings, round_length
+from .estimation import leaders
+from .rounds import first_round
+
+
+class ODLinBAI(Agent):
+    """Halves the arms in each round, on G-optimal designs. Accurate, and open to Chloe."""
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        schedule = halvings(problem.rank)
+        length = round_length("od-linbai", problem, schedule)
+        survivors = first_round(problem)
+        for n_kept in schedule:
+            counts = survivors.counts(length)
+            played = counts.nonzero()[0]
+            means = yield Pulls.of_arms(survivors.arms[played], counts[played])
+            estimates = survivors.estimates(played, counts[played], means)
+            survivors = survivors.keep(leaders(estimates, n_kept, rng), problem)
+        return int(survivors.arms[0])

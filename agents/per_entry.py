@@ -1,0 +1,49 @@
+"""The paper's coded estimate of each entry of θ (Section III-B)."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from copycat_env import Agent, Problem, Pulls, Unsuitable
+from copycat_env.agent import Play
+from copycat_env.arrays import Floats
+
+from .budgets import apportion, require_budget
+from .fixed import FixedPlan
+
+
+class PerEntry(Agent):
+    """Combines the arms into each unit vector, and pulls those equally."""
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        return _plan(problem).play(rng)
+
+
+def axis_actions(problem: Problem) -> Floats:
+    """The shortest coefficients that give each unit vector e_i, a row for each.
+
+    Arms that do not span their space cannot give e_i, nor can nearly collinear ones with float32
+    coefficients. Then the arms' principal axes stand in.
+    """
+    left, lengths, axes = np.linalg.svd(problem.arms, full_matrices=False)
+    principal = (left[:, : problem.rank] / lengths[: problem.rank]).T
+    spans = problem.rank == problem.dim and lengths[-1] > 1e-5 * lengths[0]
+    return np.asarray(axes.T @ principal if spans else principal)
+
+
+@lru_cache(maxsize=2)
+def _plan(problem: Problem) -> FixedPlan:
+    actions = axis_actions(problem)
+    sizes = np.abs(actions).max(axis=1, keepdims=True)
+    zero_one = problem.coding in ("sums", "none")
+    # Scale into the action box, and clear of float32's underflow.
+    actions *= (1 if zero_one else sizes.clip(1e-20, 1)) / sizes
+    played = problem.legal(actions)
+    if zero_one and np.abs(played - actions).max() > 1e-6:
+        raise Unsuitable(
+            f"per-entry cannot make unit vectors of these arms under coding={problem.coding}; "
+            "use linear or bounded"
+        )
+    require_budget("per-entry", problem, problem.rank)
+    pulls = Pulls(played, apportion(np.ones(problem.rank), problem.budget))
+    return FixedPlan.of(problem, pulls)

@@ -1,0 +1,41 @@
+"""The uncoded trade between error and secrecy."""
+
+import numpy as np
+
+from copycat_env import Agent, Problem, Pulls, Unsuitable
+from copycat_env.agent import Play
+from copycat_env.limits import MAX_DIM, whole
+
+from .budgets import halvings, round_length
+from .estimation import leaders
+from .rounds import first_round
+
+
+class Shortlist(Agent):
+    """Halves down to `size` arms, then plays those evenly: Chloe is left log2(size) bits.
+
+    `size` runs from 2, which is OD-LinBAI, to the rank d. By default it is 4, or d if that is less.
+    """
+
+    def __init__(self, size: int | None = None) -> None:
+        self.size = None if size is None else whole("shortlist's size", size, 2, MAX_DIM)
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        size = self.size or min(4, problem.rank)
+        if size > max(problem.rank, 2):
+            raise Unsuitable(
+                f"shortlist's size can be at most the arms' rank, {problem.rank}; got {size}"
+            )
+        cuts = halvings(problem.rank, until=size) if problem.n_arms > size else []
+        schedule = cuts if cuts[-1:] == [1] else [*cuts, 1]
+        length = round_length("shortlist", problem, schedule)
+        survivors = first_round(problem)
+        for n_kept in schedule:
+            n_arms = len(survivors.arms)
+            on_shortlist = n_arms <= size
+            counts = np.full(n_arms, int(-(-length // n_arms))) if on_shortlist else survivors.counts(length)
+            played = rng.permutation(counts.nonzero()[0])
+            means = yield Pulls.of_arms(survivors.arms[played], counts[played])
+            estimates = survivors.estimates(played, counts[played], means)
+            survivors = survivors.keep(leaders(estimates, n_kept, rng), problem)
+        return int(survivors.arms[0])

@@ -1,0 +1,24 @@
+"""Uniform play."""
+
+import numpy as np
+
+from copycat_env import Agent, Problem, Pulls
+from copycat_env.agent import Play
+
+from .budgets import require_budget
+from .estimation import leader
+from .rounds import first_round
+
+
+class Uniform(Agent):
+    """Pulls every arm equally, and estimates by least squares."""
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        require_budget("uniform", problem, problem.n_arms)
+        everyone = first_round(problem)
+        share, spare = divmod(problem.budget, problem.n_arms)
+        counts = np.full(problem.n_arms, share)
+        if spare:
+            counts[rng.choice(problem.n_arms, spare, replace=False)] += 1
+        means = yield Pulls.of_arms(everyone.arms, counts)
+        return leader(everyone.estimates(everyone.arms, counts, means), rng)

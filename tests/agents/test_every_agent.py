@@ -1,0 +1,106 @@
+"""What must hold of every built-in agent."""
+
+import re
+
+import numpy as np
+import pytest
+
+from copycat_env import Instance, Unsuitable, make_instance
+from copycat_env.drivers import play_rounds
+from copycat_env.plugins import make_agent
+from probes import AGENTS, error_rate, margin
+
+RULES = ["linear", "sums", "bounded", "none"]
+
+
+def awkward_arms(rng):
+    rank, n_arms = rng.integers(1, 10), rng.integers(1, 26)
+    arms = rng.standard_normal((n_arms, rank))
+    if rng.random() < 0.3:
+        arms = np.vstack([arms.round(), np.ones(rank)])
+    if rng.random() < 0.3:
+        arms = arms[0] + 1e-3 * arms
+    if rng.random() < 0.3:
+        arms = arms @ rng.standard_normal((rank, rank + 3))
+    if rng.random() < 0.4:
+        arms = np.vstack([arms, arms[rng.integers(n_arms, size=n_arms)]])
+    if rng.random() < 0.4:
+        arms = np.vstack([arms, np.zeros((rng.integers(1, 6), arms.shape[1]))])
+    return rng.permutation(arms) * 10.0 ** rng.integers(-6, 7)
+
+
+def least_budget(agent, instance, coding):
+    """The least budget that the agent asks for, or None if it declines the rule."""
+    try:
+        play_rounds(instance.problem(1, coding=coding), agent, 0, 0)
+    except Unsuitable as reason:
+        asked = re.search(r"at least (\d+)", str(reason))
+        assert asked or "linear" in str(reason)
+        return int(asked[1]) if asked else None
+    return 1
+
+
+@pytest.mark.parametrize("spec", AGENTS)
+def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_without_noise(spec):
+    agent, played = make_agent(spec), 0
+    for seed in range(160):
+        rng = np.random.default_rng(seed)
+        instance, coding = Instance(awkward_arms(rng), noise=0), RULES[seed % 4]
+        least = least_budget(agent, instance, coding)
+        if least is None:
+            continue
+        if least > 1:
+            with pytest.raises(Unsuitable):
+                play_rounds(instance.problem(least - 1, coding=coding), agent, seed, 0)
+        for budget in (least, least + rng.integers(1, 60), 10**9 + 7):
+            problem = instance.problem(budget, coding=coding)
+            rounds = play_rounds(problem, agent, seed, 0)
+            assert rounds.pulls <= budget and not rounds.altered
+            assert np.linalg.matrix_rank(rounds.transcript().coefficients @ problem.whitened) == problem.rank
+            assert rounds.correct, (seed, budget)
+            noisy = play_rounds(instance.problem(budget, 1e7, coding), agent, seed, 0)
+            assert noisy.pulls <= budget
+            played += 1
+    assert played >= 240
+
+
+@pytest.mark.parametrize("spec", AGENTS)
+def test_error_is_unchanged_when_arms_are_permuted(spec):
+    arms = make_instance("sphere,n_arms=10,dim=5").arms
+    theta = np.random.default_rng(1).standard_normal(5)
+    order = np.argsort(arms @ theta)
+    noise = 12 if spec == "weighing" else 4
+    best_last, best_first = (
+        error_rate(spec, Instance(arms[each]).problem(300, noise), 2000, theta, seed)
+        for seed, each in enumerate([order, order[::-1]])
+    )
+    assert 0.05 < best_last < 0.95
+    assert best_first == pytest.approx(best_last, abs=margin(best_last, 2000, 2000))
+
+
+@pytest.mark.parametrize("spec", AGENTS)
+@pytest.mark.parametrize("level", [0.0, 0.3])
+def test_ties_are_broken_at_random(spec, level):
+    problem, agent = Instance(np.eye(5)).problem(100, noise=0), make_agent(spec)
+    theta = np.full(5, level)
+    named = [play_rounds(problem, agent, 0, n, theta=theta).recommendation for n in range(600)]
+    assert np.bincount(named) / 600 == pytest.approx([0.2] * 5, abs=margin(0.2, 600))
+
+
+# From an independent model of duel at T=2000: 30,000 episodes at d=16, and 10,000 at d=64.
+@pytest.mark.parametrize(
+    ("spec", "coding", "at_16", "at_64"),
+    [
+        ("uniform", "linear", 0.057, 0.21),
+        ("od-linbai", "linear", 0.013, 0.05),
+        ("secure", "sums", 0.235, 0.59),
+        ("secure,decoder=joint", "sums", 0.119, 0.38),
+        ("shortlist,size=4", "none", 0.036, 0.09),
+        ("weighing", "sums", 0.0008, 0.0005),
+        ("weighing", "bounded", 0.054, 0.21),
+    ],
+)
+def test_error_agrees_with_an_independent_model(spec, coding, at_16, at_64):
+    for dim, expected, episodes in ((16, at_16, 5000), (64, at_64, 2000)):
+        measured = error_rate(spec, make_instance("duel", dim=dim).problem(coding=coding), episodes)
+        assert measured == pytest.approx(expected, abs=margin(expected, episodes, 10_000))
