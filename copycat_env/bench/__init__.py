@@ -1,0 +1,1 @@
+"""The benchmark: agents against observers, and the results in every form."""

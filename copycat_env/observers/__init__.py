@@ -1,0 +1,15 @@
+"""Chloe, in her several strengths."""
+
+from .base import Observer, suspicion
+from .prior import PriorObserver
+from .simple import CountObserver, LastRoundObserver
+from .trained import TrainedObserver
+
+__all__ = [
+    "CountObserver",
+    "LastRoundObserver",
+    "Observer",
+    "PriorObserver",
+    "TrainedObserver",
+    "suspicion",
+]

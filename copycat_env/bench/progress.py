@@ -1,0 +1,27 @@
+"""The progress bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def progress_bar(shown: bool, total: int, done: int) -> Iterator[Callable[[int], None]]:
+    """A function that advances a bar on standard error, if that is a terminal."""
+    if not (shown and sys.stderr.isatty()):
+        yield lambda episodes: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    with progress.Progress(
+        progress.SpinnerColumn(),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        "episodes scored",
+        progress.TimeElapsedColumn(),
+        console=Console(stderr=True),
+        transient=True,
+    ) as bar:
+        task = bar.add_task("", total=total, completed=done)
+        yield lambda episodes: bar.advance(task, episodes)

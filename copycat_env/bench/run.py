@@ -1,0 +1,183 @@
+"""The benchmark, from names to results."""
+
+import os
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from ..agent import Agent
+from ..errors import Unsuitable
+from ..instance import Instance
+from ..observers import Observer
+from ..streams import SCORED
+from ..threads import one_thread
+from .checkpoint import Checkpoint, claimed
+from .engines import open_engine
+from .files import FORMAT
+from .lineup import Named, Sweep, agents_from, game_at, observers_from, sweep_points
+from .progress import progress_bar
+from .report import save_outputs
+from .results import Results
+from .settings import Settings
+from .tasks import Engine
+from .trial import CHUNK, Tally, Trial
+from .views import view_of
+
+
+def benchmark(
+    agents: Named[Agent] | None = None,
+    observers: Named[Observer] | None = None,
+    *,
+    instance: str | Instance = "duel",
+    budget: int = 2000,
+    noise: float | None = None,
+    coding: str = "linear",
+    episodes: int = 2000,
+    rehearsals: int | None = None,
+    coverage: float = 0.95,
+    seed: int = 0,
+    sweep: Sweep | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+) -> Results:
+    """Measure how often each agent errs, and how much it gives away.
+
+    Args:
+        agents, observers: specs or objects, or a dict of them by label. By default, the built-ins.
+        instance: a spec, or an `Instance` such as `read_table` returns.
+        budget, noise, coding: as for the environment.
+        episodes: how many are scored, for each agent.
+        rehearsals: how many train the observers. As many again calibrate them, and half as many
+            choose the strongest. By default `episodes`, kept between 200 and 2000.
+        coverage: the chance with which a suspect set must hold the best arm.
+        seed: one seed gives one answer, on any number of workers.
+        sweep: values of the budget, the noise or an instance's option: {"budget": [500, 1000]}.
+        jobs, scheduler: a number of processes (-1 for every core), or a Dask scheduler's address.
+        out: a folder for the results and the report. A broken run carries on from it.
+        progress: show a bar, if standard error is a terminal.
+
+    Returns:
+        What `copycat bench --json` prints, as a dict. `print` shows it as a table.
+    """
+    settings = Settings.checked(episodes, rehearsals, coverage, seed)
+    workers = open_engine(jobs, scheduler)
+    trials = plan(agents, observers, instance, budget, noise, coding, settings, sweep)
+    stated = _stated(trials)
+    with ExitStack() as stack:
+        engine = stack.enter_context(workers)
+        stack.enter_context(one_thread())
+        checkpoint = None
+        if out is not None:
+            stack.enter_context(claimed(Path(out)))
+            checkpoint = Checkpoint(Path(out), stated, trials)
+        # An agent that was asked for by name must run, but a sweep may start below its needs.
+        views, reasons = _try_each(trials, strict=agents is not None and sweep is None)
+        tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
+        playable = [place for place in range(len(trials)) if place not in reasons]
+        done = sum(each.episodes for each in tallies)
+        advance = stack.enter_context(progress_bar(progress, len(playable) * settings.episodes, done))
+
+        def record(place: int, chunk: Tally) -> None:
+            tallies[place] += chunk
+            if checkpoint:
+                checkpoint.save()
+            advance(chunk.episodes)
+
+        firsts = {place: tallies[place].episodes for place in playable}
+        _score(trials, firsts, engine, record)
+        rows = [_row(*each, reasons.get(n)) for n, each in enumerate(zip(trials, tallies, strict=True))]
+        results = Results(format=FORMAT, settings=stated, instance=_about(trials[0]), results=rows)
+        if checkpoint and out is not None:
+            checkpoint.save()
+            save_outputs(Path(out), results, views)
+    return results
+
+
+def plan(
+    agents: Named[Agent] | None,
+    observers: Named[Observer] | None,
+    instance: str | Instance,
+    budget: int,
+    noise: float | None,
+    coding: str,
+    settings: Settings,
+    sweep: Sweep | None,
+) -> list[Trial]:
+    """A trial for each agent at each point of the sweep."""
+    players, watchers = agents_from(agents), observers_from(observers)
+    with one_thread():
+        games = [(at, game_at(at, instance, budget, noise, coding)) for at in sweep_points(sweep)]
+    return [
+        Trial(label, agent, watchers, *game, settings, point)
+        for point, game in games
+        for label, agent in players.items()
+    ]
+
+
+def _try_each(trials: list[Trial], strict: bool) -> tuple[list[dict[str, Any]], dict[int, str]]:
+    """Play each trial once, before any long work: for a picture, or the reason why it cannot run."""
+    views, reasons = {}, {}
+    for place, trial in enumerate(trials):
+        try:
+            views[trial.label] = view_of(trial, trial.play(SCORED, 0))
+        except Unsuitable as reason:
+            if strict:
+                raise
+            reasons[place] = str(reason)
+    return list(views.values()), reasons
+
+
+def _score(
+    trials: list[Trial],
+    firsts: dict[int, int],
+    engine: Engine,
+    record: Callable[[int, Tally], None],
+) -> None:
+    """Score each trial from its first unscored episode on. Its chunks are recorded in order."""
+    episodes = trials[0].settings.episodes
+    firsts = {place: first for place, first in firsts.items() if first < episodes}
+    panels = {}
+    beginnings = engine(partial(trials[place].begin, first) for place, first in firsts.items())
+    for place, (panel, chunk) in zip(firsts, beginnings, strict=True):
+        panels[place] = panel
+        record(place, chunk)
+    rest = {place: range(first + CHUNK, episodes, CHUNK) for place, first in firsts.items()}
+    tasks = (partial(trials[n].score, panels[n], first) for n in rest for first in rest[n])
+    for place, chunk in zip((n for n in rest for _ in rest[n]), engine(tasks), strict=True):
+        record(place, chunk)
+
+
+def _stated(trials: list[Trial]) -> dict[str, Any]:
+    """The settings as the results state them. Those that a sweep changes are its first point's."""
+    first = trials[0]
+    swept = {key: list(dict.fromkeys(trial.point[key] for trial in trials)) for key in first.point}
+    return {
+        "sweep": swept or None,
+        "instance": first.instance.name,
+        "budget": first.problem.budget,
+        "noise": first.problem.noise,
+        "coding": first.problem.coding,
+        **asdict(first.settings),
+        "agents": list(dict.fromkeys(trial.label for trial in trials)),
+        "observers": list(first.observers),
+    }
+
+
+def _about(trial: Trial) -> dict[str, Any]:
+    return {
+        "n_arms": trial.problem.n_arms,
+        "rank": trial.problem.rank,
+        "noise": trial.problem.noise,
+        "best_arm": trial.instance.best_label,
+        "notes": list(trial.instance.notes),
+    }
+
+
+def _row(trial: Trial, tally: Tally, reason: str | None) -> dict[str, Any]:
+    head = {"agent": trial.label, **({"sweep": trial.point} if trial.point else {})}
+    return head | (tally.figures() if reason is None else {"skipped": reason})

@@ -1,0 +1,43 @@
+"""A small picture of what Chloe sees in one episode, as numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from ..drivers import Rounds
+from .trial import Trial
+
+_MOST_ARMS = 32
+_COLUMNS = 96
+
+
+def view_of(trial: Trial, rounds: Rounds) -> dict[str, Any]:
+    """The best and the most-pulled arms, each with its mean coefficient in slices of the budget.
+
+    The size is the mean of |coefficient|, so that signs do not cancel; the sign is the commoner.
+    """
+    transcript, budget = rounds.transcript(), trial.problem.budget
+    best_arm = int(rounds.means.argmax())
+    priority = transcript.arm_counts
+    priority[best_arm] = np.inf
+    shown = np.sort(np.argsort(-priority, kind="stable")[:_MOST_ARMS])
+    clock = np.concatenate([[0], transcript.counts.cumsum()])
+    edges = np.linspace(0, budget, _COLUMNS + 1)
+    cells = []
+    for arm in shown:
+        own = transcript.entry_arm == arm
+        values = np.bincount(transcript.entry_run[own], transcript.entry_value[own], len(transcript))
+        signed, size = (
+            np.diff(np.interp(edges, clock, np.append(0, (each * transcript.counts).cumsum())))
+            for each in (values, np.abs(values))
+        )
+        cells.append((np.copysign(size, signed) * _COLUMNS / budget).round(3).tolist())
+    return {
+        "agent": trial.label,
+        "sweep": trial.point,
+        "budget": budget,
+        "n_arms": trial.problem.n_arms,
+        "arms": [trial.instance.labels[arm] for arm in shown],
+        "best_row": shown.tolist().index(best_arm),
+        "cells": cells,
+    }

@@ -1,0 +1,113 @@
+"""The checks of an agent."""
+
+import math
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from ..agent import Agent
+from ..coding import RULES
+from ..drivers import play_rounds
+from ..errors import PluginFault, Rule, Unsuitable
+from ..instance import Instance
+from ..problem import Problem
+from .cases import awkward_instances
+from .findings import Findings
+from .repeats import check_repeats
+
+_BUDGETS = (48, 211, 2000)  # the middle one is a prime: nothing divides it evenly
+_FAIRNESS_EPISODES = 300
+
+
+def examine_agent(agent: Agent) -> Findings:
+    """Play the agent on every awkward instance under every rule, then repeat and compare."""
+    findings = Findings(type(agent).__name__, list(Rule))
+    playable = _play_everything(agent, findings)
+    if not playable and not findings.faults:
+        findings.fail(Rule.RUNS, "It raised Unsuitable on every instance, so nothing was checked.")
+    noisy = [each for each in playable if each.n_arms > 2 and each.noise]
+    even = [each for each in noisy if np.array_equal(each.arms, np.eye(each.n_arms))]
+    if not noisy:
+        findings.untried |= {Rule.STATELESS, Rule.SEEDED}
+    if not even:
+        findings.untried.add(Rule.FAIR)
+    with suppress(Unsuitable), findings.trying("repeated episodes"):
+        _check_small_budget(agent, findings)
+        if even:
+            _check_fairness(agent, even[0], findings)
+    return findings
+
+
+def _play_everything(agent: Agent, findings: Findings) -> list[Problem]:
+    playable: list[Problem] = []
+    declined = 0
+    for description, instance in awkward_instances().items():
+        repeated = False
+        for coding in RULES:
+            # The long budget, which is slow for a pull-by-pull learner, is tried under one rule.
+            for budget in _BUDGETS if coding == "linear" else _BUDGETS[:-1]:
+                problem = instance.problem(budget, coding=coding)
+                try:
+                    with findings.trying(f"{description}, budget {budget}, coding={coding}"):
+                        if not repeated:
+                            check_repeats(agent, partial(_outcome, instance, problem), findings)
+                            repeated = True
+                        _check_legal(agent, instance, problem)
+                        playable.append(problem)
+                except Unsuitable:
+                    declined += 1
+    if declined:
+        findings.notes.append(f"It declined {declined} problems as Unsuitable, which is allowed.")
+    return playable
+
+
+def _outcome(instance: Instance, problem: Problem, agent: Agent, episode: int) -> object:
+    rounds = play_rounds(problem, agent, 0, episode, theta=instance.theta)
+    return rounds.recommendation, rounds.transcript()
+
+
+def _check_legal(agent: Agent, instance: Instance, problem: Problem) -> None:
+    for episode in range(2):
+        if play_rounds(problem, agent, 1, episode, theta=instance.theta).altered:
+            raise PluginFault(
+                "the coding rule had to change an action, so its payoff is not of the action asked "
+                "for; pass actions through problem.legal, or raise Unsuitable under this rule",
+                rule=Rule.LEGAL,
+            )
+
+
+def _check_small_budget(agent: Agent, findings: Findings) -> None:
+    """With fewer pulls than arms, overspending is a fault, and a crash only earns a remark."""
+    case = "8 arms and a budget of 5"
+    with suppress(Unsuitable), findings.trying(case):
+        try:
+            play_rounds(Instance(np.eye(8)).problem(5), agent, 0, 0)
+        except PluginFault as fault:
+            if fault.rule is Rule.BUDGET:
+                raise
+            if not findings.faults:
+                findings.notes.append(f"With {case}, raise Unsuitable with the least budget: {fault}")
+
+
+def _check_fairness(agent: Agent, problem: Problem, findings: Findings) -> None:
+    """When all the arms are equal, the first should be recommended no more than its share."""
+    n_arms, equal = problem.n_arms, np.zeros(problem.dim)
+
+    def firsts(noise: float, episodes: int) -> int | None:
+        game = Problem(problem.arms, problem.budget, noise, problem.coding, problem.prior)
+        named = [play_rounds(game, agent, 2, n, theta=equal).recommendation for n in range(episodes)]
+        share = episodes / n_arms
+        return named.count(0) if named.count(0) > share + 4.5 * math.sqrt(share) else None
+
+    if count := firsts(problem.noise, _FAIRNESS_EPISODES):
+        findings.fail(
+            Rule.FAIR,
+            f"Among {n_arms} equal arms it recommended the first in {count} of {_FAIRNESS_EPISODES} "
+            "episodes; break ties at random with rng, and do not default to arm 0.",
+        )
+    elif firsts(0.0, 60):
+        findings.notes.append(
+            "Without noise, exact ties go to the first arm, as np.argmax gives them; "
+            "rng.choice(np.flatnonzero(means == means.max())) has no such bias."
+        )

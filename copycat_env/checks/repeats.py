@@ -1,0 +1,71 @@
+"""Whether a plug-in does the same thing twice, and if not, why."""
+
+import copy
+import pickle
+import random
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..errors import Rule
+from .findings import Findings
+
+Plugin = TypeVar("Plugin")
+
+_EPISODES = 12
+
+
+def check_repeats(
+    plugin: Plugin, outcome: Callable[[Plugin, int], object], findings: Findings
+) -> None:
+    """Compare `outcome(plugin, episode)` across repeats in another order, and on unused copies."""
+    spares = []
+    with suppress(TypeError):  # one that cannot be copied is still compared with itself
+        spares = [copy.deepcopy(plugin) for _ in range(_EPISODES)]
+    shared_streams, before = _shared_streams(), _state(plugin)
+    first = [outcome(plugin, episode) for episode in range(_EPISODES)]
+    again = [outcome(plugin, episode) for episode in reversed(range(_EPISODES))][::-1]
+    unused = [outcome(spare, episode) for episode, spare in enumerate(spares)]
+    if _shared_streams() != shared_streams:
+        findings.fail(
+            Rule.SEEDED,
+            "It draws from the global np.random or random, so a seed does not repeat its results; "
+            "draw from the rng argument.",
+        )
+    elif first != again or first[: len(unused)] != unused:
+        changed = [name for name, digest in _state(plugin).items() if before.get(name) != digest]
+        if changed:
+            findings.fail(
+                Rule.STATELESS,
+                f"What it does depends on earlier episodes, and {', '.join(changed)} changed as it "
+                "played; keep an episode's state in local variables, and draw from the rng argument.",
+            )
+        else:
+            findings.fail(
+                Rule.SEEDED,
+                "The same episode twice gave different results, though no attribute changed; "
+                "draw from the rng argument, not from a generator of your own or the clock.",
+            )
+
+
+def _shared_streams() -> bytes:
+    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
+
+
+def _state(plugin: object) -> dict[str, str]:
+    """A digest of each variable of the object, its class and its module."""
+    import joblib
+
+    kind = type(plugin)
+    scopes: dict[str, Any] = {"self.": plugin, f"{kind.__name__}.": kind}
+    scopes["the global "] = sys.modules.get(kind.__module__)
+    digests = {}
+    for prefix, scope in scopes.items():
+        for name, value in list(getattr(scope, "__dict__", {}).items()):
+            if not name.startswith("__") and not callable(value):
+                with suppress(Exception):  # modules, open files and the like have no digest
+                    digests[prefix + name] = joblib.hash(value)
+    return digests

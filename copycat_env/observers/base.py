@@ -1,0 +1,75 @@
+"""The interface of an observer."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats, Ints, numbers
+from ..errors import CopycatError, PluginFault, Rule
+from ..problem import Problem
+from ..transcript import Transcript
+
+
+class Observer(ABC):
+    """A copycat: she sees the problem and the pulls, and says which arms she suspects."""
+
+    @abstractmethod
+    def score(self, problem: Problem, transcript: Transcript) -> ArrayLike:
+        """A suspicion for each arm; higher is more suspect.
+
+        One threshold is applied to all episodes, so scores should compare across them. The same
+        transcript must always get the same scores: ties are broken for you.
+        """
+
+    def fit(  # noqa: B027 - most observers have nothing to learn
+        self,
+        problem: Problem,
+        transcripts: Sequence[Transcript],
+        best_arms: Ints,
+        rng: np.random.Generator,
+    ) -> None:
+        """Learn from rehearsal episodes of the agent, each labelled with its best arm."""
+
+    def score_many(self, problem: Problem, transcripts: Sequence[Transcript]) -> Sequence[ArrayLike]:
+        """The scores of several episodes. Override it where a batch is faster than a loop."""
+        return [self.score(problem, transcript) for transcript in transcripts]
+
+
+def learns(observer: Observer) -> bool:
+    """Whether the observer has a use for rehearsal episodes."""
+    return type(observer).fit is not Observer.fit
+
+
+def teach(
+    observer: Observer,
+    problem: Problem,
+    transcripts: Sequence[Transcript],
+    best_arms: Ints,
+    rng: np.random.Generator,
+) -> None:
+    """Call the observer's `fit`, and blame her for what it raises."""
+    try:
+        observer.fit(problem, transcripts, best_arms, rng)
+    except (Exception, SystemExit) as error:
+        raise PluginFault.caught(f"{type(observer).__name__}.fit", error) from error
+
+
+def suspicion(observer: Observer, problem: Problem, transcripts: Sequence[Transcript]) -> Floats:
+    """The observer's checked scores, a row for each transcript."""
+    name = type(observer).__name__
+    try:
+        given = observer.score_many(problem, transcripts)
+    except (Exception, SystemExit) as error:
+        raise PluginFault.caught(name, error) from error
+    need = f"{name}.score must return a number for each of the {problem.n_arms} arms"
+    try:
+        scores = numbers("its scores", given).astype(np.float64)
+    except CopycatError as error:
+        raise PluginFault(f"{need}: {error}", rule=Rule.RETURN) from None
+    if scores.shape != (len(transcripts), problem.n_arms):
+        raise PluginFault(f"{need}; got shape {scores.shape[1:]}", rule=Rule.RETURN)
+    if np.isnan(scores).any():
+        raise PluginFault(f"{need}; got NaN", rule=Rule.RETURN)
+    return scores

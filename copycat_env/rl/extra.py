@@ -1,0 +1,11 @@
+"""The optional dependency on Stable-Baselines3."""
+
+from ..errors import MissingExtra
+
+
+def require_sb3(user: str) -> None:
+    """Say what to install, if Stable-Baselines3 or torch is missing."""
+    try:
+        import stable_baselines3  # noqa: F401
+    except ImportError as error:
+        raise MissingExtra.of(user, "Stable-Baselines3 and torch", "rl") from error

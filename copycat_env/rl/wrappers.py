@@ -1,0 +1,92 @@
+"""Gymnasium wrappers that make the task easier to learn. They go together in any order."""
+
+from typing import Any, ClassVar, SupportsFloat
+
+import gymnasium as gym
+from gymnasium.spaces import Discrete
+
+from ..environment import LinearBanditCopycatEnv
+from ..errors import CopycatError
+from .interface import Interface, arm_indices, one_hot, ranked, ranking, unranked
+
+Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
+
+
+class MarkedWrapper(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
+    """A wrapper that a saved model remembers. `mark` is its field of `Interface`."""
+
+    mark: ClassVar[str]
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        inner = getattr(env, "unwrapped", None)
+        if not isinstance(inner, LinearBanditCopycatEnv):
+            raise CopycatError(
+                f"{type(self).__name__} wraps one environment from gym.make(ENV_ID); "
+                "for a vector environment, use SB3VecEnv(envs, wrappers=[...])"
+            )
+        gym.utils.RecordConstructorArgs.__init__(self)
+        gym.Wrapper.__init__(self, env)
+        self._inner = inner
+        self.observation_space = Interface.mark(env.observation_space, self.mark)
+
+
+class DiscreteArms(MarkedWrapper):
+    """An action is the index of one plain arm, as DQN needs."""
+
+    mark = "discrete"
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self.action_space = Discrete(self._inner.problem.n_arms)
+
+    def step(self, action: Any) -> Step:
+        return self.env.step(one_hot(action, self._inner.problem.n_arms))
+
+
+class LeaderFirst(MarkedWrapper):
+    """Observations and actions list the arms by rank, and estimates are relative to the leader.
+
+    A policy then learns "pull the runner-up" once, instead of once for each pair of arms.
+    """
+
+    mark = "leader_first"
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._order = ranking(observation)
+        return ranked(observation), info
+
+    def step(self, action: Any) -> Step:
+        if not hasattr(self, "_order"):
+            raise gym.error.ResetNeeded("call reset() before step()")
+        if isinstance(self.action_space, Discrete):
+            action = self._order[arm_indices(action, len(self._order))]
+        else:
+            action = unranked(action, self._order)
+        observation, *rest = self.env.step(action)
+        self._order = ranking(observation)
+        return ranked(observation), *rest  # type: ignore[return-value]
+
+
+class AutoRecommend(MarkedWrapper):
+    """Recommends the arm with the largest estimate, so a policy learns only where to pull.
+
+    An episode then has `budget` steps, and the last pull also brings the recommendation's reward.
+    """
+
+    mark = "auto_recommend"
+
+    def __init__(self, env: gym.Env[Any, Any]) -> None:
+        super().__init__(env)
+        self._inner.recommends_leader = True
+
+    def step(self, action: Any) -> Step:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if self._inner.steps_left or terminated or truncated:
+            return observation, reward, terminated, truncated, info
+        # The environment ignores this action, but the wrappers in between must see the step.
+        observation, last_reward, terminated, truncated, last = self.env.step(action)
+        pull = {key: info[key] for key in ("payoff", "chloe")}
+        return observation, float(reward) + float(last_reward), terminated, truncated, last | pull
