@@ -17,7 +17,7 @@ def require_budget(name: str, problem: Problem, least: int) -> None:
 def apportion(weights: Floats, total: int) -> Ints:
     """Whole counts in proportion to positive `weights`: each at least 1, and `total` in all."""
     shares = (total - len(weights)) * weights / weights.sum()
-    counts = 1 + shares.astype(np.int64)
+    counts: Ints = 1 + shares.astype(np.int64)
     neediest = np.argsort(counts / weights, kind="stable")
     counts[neediest[: total - counts.sum()]] += 1
     return counts

@@ -32,7 +32,7 @@ def merge(
     """
     merged = {arm: sets[arm] for arm in survivors.tolist()}
     spare = [each for arm, each in sets.items() if arm not in merged]
-    rng.shuffle(spare)  # type: ignore[arg-type]
+    rng.shuffle(spare)
     for arm, sibling in zip(rng.permutation(survivors).tolist(), spare, strict=False):
         merged[arm] = merged[arm].merged_with(sibling)
     return merged

@@ -61,7 +61,9 @@ class CodedSecureBAI(Agent):
             means = yield pulls
             history.append((pulls, means))
             sums = means / shrunk_by
-            for each, mean, count in zip(in_play, sums.tolist(), pulls.counts.tolist(), strict=True):
+            for each, mean, count in zip(
+                in_play, sums.tolist(), pulls.counts.tolist(), strict=True
+            ):
                 each.total += mean * count
                 each.pulls += count
 

@@ -33,7 +33,11 @@ class Shortlist(Agent):
         for n_kept in schedule:
             n_arms = len(survivors.arms)
             on_shortlist = n_arms <= size
-            counts = np.full(n_arms, int(-(-length // n_arms))) if on_shortlist else survivors.counts(length)
+            counts = (
+                np.full(n_arms, int(-(-length // n_arms)))
+                if on_shortlist
+                else survivors.counts(length)
+            )
             played = rng.permutation(counts.nonzero()[0])
             means = yield Pulls.of_arms(survivors.arms[played], counts[played])
             estimates = survivors.estimates(played, counts[played], means)

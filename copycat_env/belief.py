@@ -16,7 +16,7 @@ Observation = NDArray[np.float32]
 
 def observation_space(n_arms: int) -> Box:
     """Each arm's estimate, each arm's uncertainty, and the share of the budget left."""
-    low = np.repeat(np.float32([-1, 0]), [n_arms, n_arms + 1])
+    low = np.repeat(np.array([-1, 0], dtype=np.float32), [n_arms, n_arms + 1])
     return Box(low, np.ones_like(low))
 
 

@@ -35,7 +35,13 @@ def main(words: Sequence[str] | None = None) -> int:
     args = None
     try:
         args = parse(sys.argv[1:] if words is None else words)
-        commands = {"bench": _bench, "list": _list, "report": _report, "check": _check, "audit": _audit}
+        commands = {
+            "bench": _bench,
+            "list": _list,
+            "report": _report,
+            "check": _check,
+            "audit": _audit,
+        }
         status = commands[args.command](args)
         sys.stdout.flush()
         return status or 0
@@ -79,7 +85,9 @@ def _bench(args: Namespace) -> None:
     if args.replay is not None:
         settings = Settings.checked(args.episodes, args.rehearsals, args.coverage, args.seed)
         game = (instance, args.budget, args.noise, args.coding)
-        for line in replay(plan(args.agent, args.observer, *game, settings, args.sweep), args.replay):
+        for line in replay(
+            plan(args.agent, args.observer, *game, settings, args.sweep), args.replay
+        ):
             print(line)
         return
     options = {key: getattr(args, key) for key in options_of(benchmark) if hasattr(args, key)}
@@ -90,7 +98,9 @@ def _bench(args: Namespace) -> None:
 
 
 def _audit(args: Namespace) -> None:
-    _show(lambda: audit(args.file, args.observer, coverage=args.coverage, seed=args.seed), args.json)
+    _show(
+        lambda: audit(args.file, args.observer, coverage=args.coverage, seed=args.seed), args.json
+    )
 
 
 def _report(args: Namespace) -> None:

@@ -197,7 +197,7 @@ def play_rounds(
 
 
 def _has_ties(actions: Floats) -> bool:
-    return np.count_nonzero(actions == actions.max(axis=1, keepdims=True)) > len(actions)
+    return bool(np.count_nonzero(actions == actions.max(axis=1, keepdims=True)) > len(actions))
 
 
 @lru_cache(maxsize=2)  # an agent that does not adapt yields the same object in every episode

@@ -117,7 +117,9 @@ class LinearBanditCopycatEnv(gym.Env[Observation, Action]):
         reward = payoff if self._game.pays_each_pull else 0.0
         return self._belief.observation(), reward, False, False, {"payoff": payoff, "chloe": played}
 
-    def _finish(self, action: Action | Floats) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+    def _finish(
+        self, action: Action | Floats
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         recommended = recommendation(action, self.problem.n_arms, self._ties)
         correct, best_arm = verdict(self._means, recommended)
         reward = 0.0 if self._game.pays_each_pull else float(correct)

@@ -54,7 +54,9 @@ class PluginFault(CopycatError):
     def during(self, seed: int, episode: str) -> "PluginFault":
         """The same fault, with the episode that reproduces it."""
         replay = f"; play it alone with --replay {episode}" if ":" in episode else ""
-        return PluginFault(f"{self} (seed {seed}, episode {episode}{replay})", self.trace, self.rule)
+        return PluginFault(
+            f"{self} (seed {seed}, episode {episode}{replay})", self.trace, self.rule
+        )
 
     @classmethod
     def caught(cls, who: str, error: BaseException) -> "PluginFault":

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, numbers
@@ -66,7 +66,7 @@ class Game:
         if self.secrecy_weight:  # an observer who cannot score should fail now, not on a last step
             suspicion(self.observer, self.problem, [Transcript(self.problem.n_arms)])
 
-    def spaces(self) -> tuple[Box, Box]:
+    def spaces(self) -> tuple[Space[Any], Space[Any]]:
         """The observation space and the action space."""
         n_arms = self.problem.n_arms
         return observation_space(n_arms), Box(-1, 1, (n_arms,), np.float32)

@@ -33,7 +33,10 @@ def real(name: str, value: object, least: float, most: float = MAX_MAGNITUDE) ->
     """`value` as a float from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise CopycatError(f"{name} must be a number; got {value!r}")
-    number = float(value) if abs(value) < 1e300 else math.inf
+    try:
+        number = float(value)
+    except OverflowError:  # an int with hundreds of digits
+        number = math.inf
     if not least <= number <= most:
         raise CopycatError(f"{name} must be a number from {least:g} to {most:g}; got {value}")
     return number

@@ -33,7 +33,9 @@ def read_log(path: Path) -> Log:
     """The log in a JSON Lines file: a header, then an episode on each line."""
     lines = _lines(path)
     if not lines:
-        raise CopycatError(f'{path} is empty; its first line should be {{"format": 1, "n_arms": K}}')
+        raise CopycatError(
+            f'{path} is empty; its first line should be {{"format": 1, "n_arms": K}}'
+        )
     header = _parsed(path, *lines[0])
     check_format(path, header)
     number = lines[0][0]
@@ -67,7 +69,9 @@ def _lines(path: Path) -> list[tuple[int, str]]:
     except OSError as error:
         raise CopycatError(f"cannot read {path}: {error.strerror}; check the path") from None
     except UnicodeDecodeError as error:
-        raise CopycatError(f"{path} is not Unicode text ({error.reason}); save it as UTF-8") from None
+        raise CopycatError(
+            f"{path} is not Unicode text ({error.reason}); save it as UTF-8"
+        ) from None
     lines = text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
     return [(number, line) for number, line in enumerate(lines, start=1) if line.strip()]
 
@@ -91,7 +95,9 @@ def _instance(header: dict[str, Any]) -> Instance:
         return make_instance(str(header["instance"]))
     if "arms" in header:
         return Instance(header["arms"])
-    return Instance(np.eye(whole("n_arms (give arms if there are more)", header["n_arms"], 1, MAX_DIM)))
+    return Instance(
+        np.eye(whole("n_arms (give arms if there are more)", header["n_arms"], 1, MAX_DIM))
+    )
 
 
 def _episode(name: str, record: dict[str, Any], n_arms: int) -> Sighting:

@@ -70,7 +70,9 @@ class Pulls(ReadOnly):
             )
         listed = given.tolist()
         if given.dtype.kind == "f" and not all(count.is_integer() for count in listed):
-            raise IllegalPulls(f"counts must be whole numbers; round them first. Got {listed!r:.60}")
+            raise IllegalPulls(
+                f"counts must be whole numbers; round them first. Got {listed!r:.60}"
+            )
         if min(listed) < 1:
             raise IllegalPulls(
                 f"an action has count {min(listed)}, so it would have no mean payoff; "

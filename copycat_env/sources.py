@@ -68,7 +68,7 @@ def import_file(path: Path) -> ModuleType:
 
 
 def import_module(name: str, folder: Path) -> ModuleType:
-    """Import a module with `folder` last on the path, and note the files that it took from there."""
+    """Import a module with `folder` last on the path, and note the files it took from there."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
     importlib.invalidate_caches()
@@ -98,11 +98,14 @@ def fingerprint(plugin: object) -> str:
     state = getattr(plugin, "__dict__", {})
     try:
         digest = hashlib.sha256(joblib.hash(state).encode())
-    except Exception:  # a lambda, say; these bytes may differ needlessly, which errs on the safe side
+    except (
+        Exception
+    ):  # a lambda, say; these bytes may differ needlessly, which errs on the safe side
         digest = hashlib.sha256(cloudpickle.dumps(state))
     owners = [*type(plugin).__mro__, *filter(callable, state.values())]
     modules = [getattr(owner, "__module__", None) or "" for owner in owners]
-    for name in dict.fromkeys(each for name in modules for each in [name, *_BROUGHT.get(name, [])]):
+    with_imports = [each for module in modules for each in [module, *_BROUGHT.get(module, [])]]
+    for name in dict.fromkeys(with_imports):
         file = getattr(sys.modules.get(name), "__file__", None)
         if name.partition(".")[0] in (*_OURS, *sys.stdlib_module_names):
             continue

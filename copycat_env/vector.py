@@ -103,7 +103,9 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
         problem, copies = self.problem, self.num_envs
         actions = numbers("the actions", actions)
         if actions.shape != (copies, problem.n_arms):
-            raise CopycatError(f"actions have shape {(copies, problem.n_arms)}; got {actions.shape}")
+            raise CopycatError(
+                f"actions have shape {(copies, problem.n_arms)}; got {actions.shape}"
+            )
         if self._ended:
             self.reset()
             return self._result(np.zeros(copies), {})

@@ -62,9 +62,11 @@ def _identity(settings: dict[str, Any], trials: list[Trial]) -> dict[str, Any]:
     data = hashlib.sha256()
     for instance in {id(trial.instance): trial.instance for trial in trials}.values():
         theta = b"" if instance.theta is None else instance.theta.tobytes()
-        data.update(instance.arms.tobytes() + theta + repr((instance.labels, instance.prior)).encode())
+        data.update(
+            instance.arms.tobytes() + theta + repr((instance.labels, instance.prior)).encode()
+        )
     agents = {trial.label: trial.agent for trial in trials}
-    plugins = {"agent": agents, "observer": trials[0].observers}
+    plugins: dict[str, dict[str, Any]] = {"agent": agents, "observer": trials[0].observers}
     return {
         **settings,
         "the instance's data": data.hexdigest(),
@@ -82,7 +84,9 @@ def claimed(folder: Path) -> Iterator[None]:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise CopycatError(f"cannot make the folder {folder}: {error.strerror}; choose another") from None
+        raise CopycatError(
+            f"cannot make the folder {folder}: {error.strerror}; choose another"
+        ) from None
     if sys.platform == "win32":
         yield
         return

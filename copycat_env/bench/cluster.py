@@ -20,7 +20,7 @@ def _greet(address: str) -> None:
     import asyncio
     from concurrent.futures import ThreadPoolExecutor
 
-    from distributed.comm import connect
+    from distributed.comm.core import connect
 
     async def shake_hands() -> None:
         async with asyncio.timeout(_CONNECT_SECONDS):
@@ -45,8 +45,8 @@ def dask_engine(address: str) -> Iterator[Engine]:
         client: Any = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
     except (OSError, ValueError) as error:
         raise CopycatError(
-            f"no Dask scheduler answers at {address} ({str(error) or 'no reply'}); start one with `dask scheduler` "
-            "and give its address, such as tcp://127.0.0.1:8786"
+            f"no Dask scheduler answers at {address} ({str(error) or 'no reply'}); "
+            "start one with `dask scheduler` and give its address, such as tcp://127.0.0.1:8786"
         ) from None
 
     def result_of(future: Any) -> Any:
@@ -73,8 +73,8 @@ def dask_engine(address: str) -> Iterator[Engine]:
                 yield result_of(pending.popleft())
         except (OSError, CancelledError, KilledWorker, ImportError) as error:
             raise CopycatError(
-                f"the cluster at {address} failed ({type(error).__name__}: {error}); check that the "
-                "scheduler is up and that every worker has this package installed"
+                f"the cluster at {address} failed ({type(error).__name__}: {error}); check that "
+                "the scheduler is up and that every worker has this package installed"
             ) from None
 
     with client, catch_warnings():

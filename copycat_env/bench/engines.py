@@ -17,8 +17,6 @@ from .cluster import dask_engine
 from .tasks import Engine, Task, packed, run_here, run_packed
 
 
-
-
 def open_engine(jobs: int, scheduler: str | None) -> AbstractContextManager[Engine]:
     """The engine that the user asked for. `jobs=-1` means every core."""
     if jobs != -1:

@@ -1,7 +1,7 @@
 """From what the user named to the trials of a run."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 
@@ -14,11 +14,19 @@ from ..plugins import make_agent, make_observer
 from ..problem import Problem
 from ..specs import Value, parse_value
 
-DEFAULT_AGENTS = ("uniform", "g-optimal", "per-entry", "od-linbai", "secure", "shortlist", "weighing")
+DEFAULT_AGENTS = (
+    "uniform",
+    "g-optimal",
+    "per-entry",
+    "od-linbai",
+    "secure",
+    "shortlist",
+    "weighing",
+)
 DEFAULT_OBSERVERS = ("prior", "count", "last-round", "trained")
 
 Plugin = TypeVar("Plugin", Agent, Observer)
-Named = str | Plugin | Iterable[str | Plugin] | Mapping[str, str | Plugin]
+Named: TypeAlias = str | Plugin | Iterable[str | Plugin] | Mapping[str, str | Plugin]
 Sweep = str | Mapping[str, Iterable[Value]]
 
 

@@ -76,7 +76,9 @@ class Panel:
             standings[label] += standings_of_best(scores, draws, best)
         self.thresholds = {label: calibrate(each, coverage) for label, each in standings.items()}
 
-    def tally(self, sightings: Iterable[Sighting], phase: str, first: int = 0) -> dict[str, SetTally]:
+    def tally(
+        self, sightings: Iterable[Sighting], phase: str, first: int = 0
+    ) -> dict[str, SetTally]:
         """How each observer does on these episodes, of which the first has the number `first`."""
         tallies = dict.fromkeys(self.observers, SetTally())
         for label, scores, draws, best in self._scored(sightings, phase, first):
@@ -118,7 +120,9 @@ def secrecy_figures(tallies: dict[str, SetTally], strongest: str) -> dict[str, A
     return {**figures[strongest], "strongest_observer": strongest, "observers": figures}
 
 
-def _batches(sightings: Iterable[Sighting], most: int, most_entries: int) -> Iterator[list[Sighting]]:
+def _batches(
+    sightings: Iterable[Sighting], most: int, most_entries: int
+) -> Iterator[list[Sighting]]:
     batch: list[Sighting] = []
     entries = 0
     for each in sightings:

@@ -17,7 +17,9 @@ def replay(trials: list[Trial], episode: str) -> Iterator[str]:
     """Play an episode such as "scored:17" in each trial, show it to each observer, and report."""
     phase, _, number = episode.partition(":")
     if phase not in _PHASES or not number.isdecimal():
-        raise CopycatError(f"name an episode as PHASE:NUMBER, with a phase of: {', '.join(_PHASES)}")
+        raise CopycatError(
+            f"name an episode as PHASE:NUMBER, with a phase of: {', '.join(_PHASES)}"
+        )
     for trial in trials:
         with one_thread():
             rounds = trial.play(phase, int(number))

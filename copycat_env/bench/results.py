@@ -32,7 +32,13 @@ def headline(results: Results) -> str:
         parts.append(f"{instance['n_arms']:,} arms of rank {instance['rank']}")
         if instance.get("best_arm") is not None:
             parts.append(f"best arm {instance['best_arm']}")
-    for key, form in (("noise", ".5g"), ("budget", ","), ("coding", ""), ("episodes", ","), ("seed", "")):
+    for key, form in (
+        ("noise", ".5g"),
+        ("budget", ","),
+        ("coding", ""),
+        ("episodes", ","),
+        ("seed", ""),
+    ):
         if key in settings and key not in swept:
             parts.append(f"{key} {settings[key]:{form}}")
     return printable(f"{settings['instance']}: {', '.join(parts)}")
@@ -77,7 +83,9 @@ def _with_margin(value: float, interval: list[float]) -> str:
 def how_to_read(results: Results) -> list[str]:
     """A note on the columns, and one for each agent whose actions the coding rule changed."""
     coverage = f"{100 * results['settings']['coverage']:g}%"
-    altered = dict.fromkeys(row["agent"] for row in results["results"] if row.get("altered_episodes"))
+    altered = dict.fromkeys(
+        row["agent"] for row in results["results"] if row.get("altered_episodes")
+    )
     return [
         "How to read it: a good learner errs little and leaks little. Bits left is log2 of the "
         f"number of suspects that Chloe needs to hold the best arm {coverage} of the time; bits "

@@ -80,7 +80,9 @@ def benchmark(
         tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
         playable = [place for place in range(len(trials)) if place not in reasons]
         done = sum(each.episodes for each in tallies)
-        advance = stack.enter_context(progress_bar(progress, len(playable) * settings.episodes, done))
+        advance = stack.enter_context(
+            progress_bar(progress, len(playable) * settings.episodes, done)
+        )
 
         def record(place: int, chunk: Tally) -> None:
             tallies[place] += chunk
@@ -90,7 +92,9 @@ def benchmark(
 
         firsts = {place: tallies[place].episodes for place in playable}
         _score(trials, firsts, engine, record)
-        rows = [_row(*each, reasons.get(n)) for n, each in enumerate(zip(trials, tallies, strict=True))]
+        rows = [
+            _row(*each, reasons.get(n)) for n, each in enumerate(zip(trials, tallies, strict=True))
+        ]
         results = Results(format=FORMAT, settings=stated, instance=_about(trials[0]), results=rows)
         if checkpoint and out is not None:
             checkpoint.save()
@@ -120,7 +124,7 @@ def plan(
 
 
 def _try_each(trials: list[Trial], strict: bool) -> tuple[list[dict[str, Any]], dict[int, str]]:
-    """Play each trial once, before any long work: for a picture, or the reason why it cannot run."""
+    """Play each trial once, before any long work: for a picture, or why it cannot run."""
     views, reasons = {}, {}
     for place, trial in enumerate(trials):
         try:

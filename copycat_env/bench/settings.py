@@ -17,8 +17,10 @@ class Settings:
     seed: int
 
     @classmethod
-    def checked(cls, episodes: int, rehearsals: int | None, coverage: float, seed: int) -> "Settings":
-        """Settings from a user's values. By default, rehearsals follow episodes from 200 to 2000."""
+    def checked(
+        cls, episodes: int, rehearsals: int | None, coverage: float, seed: int
+    ) -> "Settings":
+        """A user's values, checked. By default, rehearsals follow episodes from 200 to 2000."""
         episodes = whole("episodes", episodes, 1, MAX_EPISODES)
         coverage = checked_coverage(coverage)
         least = least_calibration(coverage)

@@ -42,7 +42,10 @@ class Tally:
             self.errors + later.errors,
             max(self.max_pulls, later.max_pulls),
             self.altered + later.altered,
-            {key: self.observers.get(key, SetTally()) + new for key, new in later.observers.items()},
+            {
+                key: self.observers.get(key, SetTally()) + new
+                for key, new in later.observers.items()
+            },
         )
 
     def figures(self) -> dict[str, Any]:
@@ -78,7 +81,9 @@ class Trial:
         except PluginFault as fault:
             raise fault.during(self.settings.seed, f"{phase}:{number}") from fault.__cause__
 
-    def sightings(self, phase: str, numbers: range, tally: Tally | None = None) -> Iterator[Sighting]:
+    def sightings(
+        self, phase: str, numbers: range, tally: Tally | None = None
+    ) -> Iterator[Sighting]:
         """Play these episodes for Chloe, and add how the agent did to `tally`."""
         watched = needs_transcripts(self.observers)
         last: list[Pulls] = []

@@ -26,7 +26,9 @@ def view_of(trial: Trial, rounds: Rounds) -> dict[str, Any]:
     cells = []
     for arm in shown:
         own = transcript.entry_arm == arm
-        values = np.bincount(transcript.entry_run[own], transcript.entry_value[own], len(transcript))
+        values = np.bincount(
+            transcript.entry_run[own], transcript.entry_value[own], len(transcript)
+        )
         signed, size = (
             np.diff(np.interp(edges, clock, np.append(0, (each * transcript.counts).cumsum())))
             for each in (values, np.abs(values))

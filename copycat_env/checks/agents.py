@@ -87,7 +87,9 @@ def _check_small_budget(agent: Agent, findings: Findings) -> None:
             if fault.rule is Rule.BUDGET:
                 raise
             if not findings.faults:
-                findings.notes.append(f"With {case}, raise Unsuitable with the least budget: {fault}")
+                findings.notes.append(
+                    f"With {case}, raise Unsuitable with the least budget: {fault}"
+                )
 
 
 def _check_fairness(agent: Agent, problem: Problem, findings: Findings) -> None:
@@ -96,15 +98,18 @@ def _check_fairness(agent: Agent, problem: Problem, findings: Findings) -> None:
 
     def firsts(noise: float, episodes: int) -> int | None:
         game = Problem(problem.arms, problem.budget, noise, problem.coding, problem.prior)
-        named = [play_rounds(game, agent, 2, n, theta=equal).recommendation for n in range(episodes)]
+        named = [
+            play_rounds(game, agent, 2, n, theta=equal).recommendation for n in range(episodes)
+        ]
         share = episodes / n_arms
         return named.count(0) if named.count(0) > share + 4.5 * math.sqrt(share) else None
 
     if count := firsts(problem.noise, _FAIRNESS_EPISODES):
         findings.fail(
             Rule.FAIR,
-            f"Among {n_arms} equal arms it recommended the first in {count} of {_FAIRNESS_EPISODES} "
-            "episodes; break ties at random with rng, and do not default to arm 0.",
+            f"Among {n_arms} equal arms it recommended the first in {count} of "
+            f"{_FAIRNESS_EPISODES} episodes; break ties at random with rng, and do not default "
+            "to arm 0.",
         )
     elif firsts(0.0, 60):
         findings.notes.append(

@@ -15,7 +15,9 @@ def awkward_instances() -> dict[str, Instance]:
         "the default duel": make_instance("duel"),
         "more arms than dimensions": make_instance("sphere,n_arms=13,dim=5"),
         "fewer arms than dimensions": make_instance("sphere,n_arms=3,dim=7"),
-        "arms that do not span their space": Instance(rng.standard_normal((7, 3)) @ rng.random((3, 5))),
+        "arms that do not span their space": Instance(
+            rng.standard_normal((7, 3)) @ rng.random((3, 5))
+        ),
         "duplicate arms": Instance(np.vstack([few, few])),
         "a zero arm": Instance(np.vstack([np.zeros(3), few])),
         "nearly collinear arms": Instance(1 + 1e-6 * rng.standard_normal((5, 3))),

@@ -29,7 +29,9 @@ def examine_observer(observer: Observer) -> Findings:
         problem = instance.problem(200)
         for name, style in _STYLES.items():
             with findings.trying(f"{description} and {name}"):
-                suspicion(_rehearsed(observer, problem, style), problem, _episodes(problem, style, 3))
+                suspicion(
+                    _rehearsed(observer, problem, style), problem, _episodes(problem, style, 3)
+                )
     findings.untried = {Rule.STATELESS, Rule.SEEDED, Rule.FAIR}
     with findings.trying("repeated episodes"):
         _check_repeats(observer, findings)
@@ -52,7 +54,11 @@ def _coded(problem: Problem, rng: np.random.Generator) -> Transcript:
     return Transcript(problem.n_arms, [Pulls(actions, rng.integers(1, 20, 10))])
 
 
-_STYLES: dict[str, Style] = {"even pulls": _each_once, "one arm pulled": _one_arm, "signed sums": _coded}
+_STYLES: dict[str, Style] = {
+    "even pulls": _each_once,
+    "one arm pulled": _one_arm,
+    "signed sums": _coded,
+}
 
 
 def _episodes(problem: Problem, style: Style, how_many: int) -> list[Transcript]:
@@ -76,7 +82,9 @@ def _check_repeats(observer: Observer, findings: Findings) -> None:
 
     check_repeats(_rehearsed(observer, problem, _coded), scores, findings)
     if not findings.faults:  # scoring repeats, so any difference now comes from fit
-        check_repeats(observer, lambda new, n: scores(_rehearsed(new, problem, _coded), n), findings)
+        check_repeats(
+            observer, lambda new, n: scores(_rehearsed(new, problem, _coded), n), findings
+        )
 
 
 def _check_fairness(observer: Observer, findings: Findings) -> None:

@@ -41,7 +41,8 @@ def check_repeats(
             findings.fail(
                 Rule.STATELESS,
                 f"What it does depends on earlier episodes, and {', '.join(changed)} changed as it "
-                "played; keep an episode's state in local variables, and draw from the rng argument.",
+                "played; keep an episode's state in local variables, and draw from the rng "
+                "argument.",
             )
         else:
             findings.fail(

@@ -32,7 +32,9 @@ class Observer(ABC):
     ) -> None:
         """Learn from rehearsal episodes of the agent, each labelled with its best arm."""
 
-    def score_many(self, problem: Problem, transcripts: Sequence[Transcript]) -> Sequence[ArrayLike]:
+    def score_many(
+        self, problem: Problem, transcripts: Sequence[Transcript]
+    ) -> Sequence[ArrayLike]:
         """The scores of several episodes. Override it where a batch is faster than a loop."""
         return [self.score(problem, transcript) for transcript in transcripts]
 

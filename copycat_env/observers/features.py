@@ -52,7 +52,9 @@ class _View:
     def total(self, values: Floats) -> Floats:
         return np.bincount(self.arm, values, self.n_arms).astype(np.float64)
 
-    def mean(self, values: Floats | Ints | np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> Floats:
+    def mean(
+        self, values: Floats | Ints | np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+    ) -> Floats:
         """The mean of a value of each entry, over the pulls that an arm took part in."""
         return self.total(self.share * values) / self.divisor
 
@@ -60,7 +62,7 @@ class _View:
         """Each arm's last entry in this listing, or -1."""
         places = np.full(self.n_arms, -1)
         np.maximum.at(places, self.arm[entries], np.arange(len(entries)))
-        return np.append(entries, -1)[places]
+        return np.asarray(np.append(entries, -1)[places])
 
     def at(self, entries: Ints, *values: Floats | Ints) -> list[Floats]:
         """Each value at one entry of each arm; -1 for an arm that has none."""
@@ -86,7 +88,7 @@ class _View:
         return [
             *self.at(self.first, *marks),
             *self.at(self.last, *marks),
-            (-self.last).argsort(kind="stable").argsort(),
+            (-self.last).argsort(kind="stable").argsort().astype(np.float64),
             self.mean(self.end).round(9),
             self.mean(np.abs(after - before)),
             self.total(np.ones(len(self.arm))),
@@ -97,7 +99,10 @@ class _View:
         signs = np.sign(self.value)
         agreement = signs * np.bincount(self.run, signs, self.n_runs)[self.run] / self.size
         return [
-            *(self.mean(each).round(9) for each in (self.value, signs, np.abs(self.value), agreement)),
+            *(
+                self.mean(each).round(9)
+                for each in (self.value, signs, np.abs(self.value), agreement)
+            ),
             *self.at(self.first, self.value),
             *self.at(self.last, self.value),
         ]

@@ -62,7 +62,9 @@ def arm_indices(action: ArrayLike, n_arms: int) -> NDArray[np.int64]:
     """A discrete action, checked."""
     arms = numbers("the action", action)
     if arms.dtype.kind not in "iu" or arms.min() < 0 or arms.max() >= n_arms:
-        raise CopycatError(f"a discrete action is an int from 0 to {n_arms - 1}; got {action!r:.60}")
+        raise CopycatError(
+            f"a discrete action is an int from 0 to {n_arms - 1}; got {action!r:.60}"
+        )
     return arms
 
 

@@ -26,7 +26,9 @@ class SB3VecEnv(VecEnv):
     """
 
     def __init__(
-        self, envs: gym.vector.VectorEnv[Any, Any, Any], wrappers: Sequence[type[MarkedWrapper]] = ()
+        self,
+        envs: gym.vector.VectorEnv[Any, Any, Any],
+        wrappers: Sequence[type[MarkedWrapper]] = (),
     ) -> None:
         if not isinstance(envs, LinearBanditCopycatVectorEnv):
             raise CopycatError(

@@ -42,7 +42,9 @@ def test_weighing_errs_less_than_od_linbai(dim, coding):
 def test_weighing_beats_uniform_play_on_real_data(coding):
     diabetes = make_instance("diabetes")
     problem = diabetes.problem(442, coding=coding)
-    uniform, weighing = (error_rate(a, problem, 1000, diabetes.theta) for a in ("uniform", "weighing"))
+    uniform, weighing = (
+        error_rate(a, problem, 1000, diabetes.theta) for a in ("uniform", "weighing")
+    )
     assert uniform > 0.1 and weighing < uniform - margin(uniform, 1000, 1000)
 
 

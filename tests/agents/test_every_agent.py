@@ -56,7 +56,10 @@ def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_with
             problem = instance.problem(budget, coding=coding)
             rounds = play_rounds(problem, agent, seed, 0)
             assert rounds.pulls <= budget and not rounds.altered
-            assert np.linalg.matrix_rank(rounds.transcript().coefficients @ problem.whitened) == problem.rank
+            assert (
+                np.linalg.matrix_rank(rounds.transcript().coefficients @ problem.whitened)
+                == problem.rank
+            )
             assert rounds.correct, (seed, budget)
             noisy = play_rounds(instance.problem(budget, 1e7, coding), agent, seed, 0)
             assert noisy.pulls <= budget

@@ -26,7 +26,9 @@ def estimates(monkeypatch):
 def test_even_play_errs_as_its_closed_form_says(agent):
     z = stats.norm
     root = 10**0.5  # each of the 8 arms gets 10 pulls
-    right = integrate.quad(lambda x: z.pdf(x) * z.cdf(x + 0.3 * root) * z.cdf(x + root) ** 6, -9, 9)[0]
+    right = integrate.quad(
+        lambda x: z.pdf(x) * z.cdf(x + 0.3 * root) * z.cdf(x + root) ** 6, -9, 9
+    )[0]
     measured = error_rate(agent, make_instance("duel,dim=8,gap=0.3").problem(80), 10_000)
     assert measured == pytest.approx(1 - right, abs=margin(right, 10_000))
 

@@ -14,7 +14,10 @@ def test_one_seed_gives_one_answer_whoever_else_plays():
     alone = benchmark("od-linbai", **QUICK)["results"]
     assert benchmark(["uniform", "od-linbai"], **QUICK)["results"][1:] == alone
     assert benchmark("od-linbai", seed=1, **QUICK)["results"] != alone
-    assert benchmark({"od-linbai": ODLinBAI()}, {"count": CountObserver()}, episodes=100)["results"] == alone
+    assert (
+        benchmark({"od-linbai": ODLinBAI()}, {"count": CountObserver()}, episodes=100)["results"]
+        == alone
+    )
     assert json.loads(json.dumps(alone, allow_nan=False)) == alone
 
 

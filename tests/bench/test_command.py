@@ -51,8 +51,18 @@ def test_json_is_alone_on_standard_output(copycat, mine):
     status, out, err = copycat("bench", *words, "--json", "--budget", "1e3")
     results = json.loads(out)
     assert status == 0 and "chatter" in err
-    assert (results["format"], results["settings"]["budget"], results["settings"]["seed"]) == (1, 1000, 0)
-    assert results["instance"] == {"n_arms": 16, "rank": 16, "noise": 1, "best_arm": None, "notes": []}
+    assert (results["format"], results["settings"]["budget"], results["settings"]["seed"]) == (
+        1,
+        1000,
+        0,
+    )
+    assert results["instance"] == {
+        "n_arms": 16,
+        "rank": 16,
+        "noise": 1,
+        "best_arm": None,
+        "notes": [],
+    }
     (row,) = results["results"]
     assert (row["agent"], row["max_pulls"]) == ("mine.py:Mine,pulls=3", 48)
     assert list(row["observers"]) == ["prior", "mine.py:Blind"]
@@ -62,7 +72,10 @@ def test_the_table_shows_the_figures_of_the_json(copycat):
     row = json.loads(copycat("bench", "--agent", "secure", *QUICK, "--json")[1])["results"][0]
     table = copycat("bench", "--agent", "secure", *QUICK)[1]
     low, high = row["error_interval"]
-    assert f"{row['error_rate']:.3f} [{low:.3f}, {high:.3f}]  {row['equivocation_bits']:.2f} ±" in table
+    assert (
+        f"{row['error_rate']:.3f} [{low:.3f}, {high:.3f}]  {row['equivocation_bits']:.2f} ±"
+        in table
+    )
     assert "How to read it" in table
 
 
@@ -71,17 +84,22 @@ def test_plug_ins_come_by_module_and_by_entry_point(mine, tmp_path):
     metadata.mkdir()
     (metadata / "METADATA").write_text("Name: theirs\nVersion: 1\n")
     (metadata / "entry_points.txt").write_text(
-        "[copycat.agents]\ntheirs = mine:Mine\nbroken = nowhere:X\n[copycat.observers]\nblind = mine:Blind\n"
+        "[copycat.agents]\ntheirs = mine:Mine\nbroken = nowhere:X\n"
+        "[copycat.observers]\nblind = mine:Blind\n"
     )
 
     def output(*words):
-        return subprocess.run([*COPYCAT, *words], cwd=tmp_path, capture_output=True, text=True).stdout
+        return subprocess.run(
+            [*COPYCAT, *words], cwd=tmp_path, capture_output=True, text=True
+        ).stdout
 
     words = ["--agent", "theirs", "--agent", "mine:Mine", "--observer", "blind", "--episodes", "20"]
     by_point, by_module = json.loads(output("bench", *words, "--json"))["results"]
     assert by_point | {"agent": "mine:Mine"} == by_module
     listing = output("list")
-    assert all(name in listing for name in ("theirs,pulls=1", "blind", "duel,dim=16,gap=0.2", "sums"))
+    assert all(
+        name in listing for name in ("theirs,pulls=1", "blind", "duel,dim=16,gap=0.2", "sums")
+    )
     assert "cannot be loaded" in listing
 
 
@@ -119,11 +137,17 @@ def test_bad_input_is_one_line_and_a_failure(copycat, mine, words, message):
         ("--agent mine.py:Rare", "Rare raised ZeroDivisionError", "return 1 // int("),
         ("--agent mine.py:Rare --jobs 2", "Rare raised ZeroDivisionError", "return 1 // int("),
         ("--agent mine.py:Mine,pulls=999", "Mine overspent", "means = yield Pulls"),
-        ("--agent uniform --observer mine.py:Fussy", "Fussy raised KeyError", "{}[len(transcript)]"),
+        (
+            "--agent uniform --observer mine.py:Fussy",
+            "Fussy raised KeyError",
+            "{}[len(transcript)]",
+        ),
         ("--agent uniform --observer mine.py:Short", "each of the 16 arms", ""),
     ],
 )
-def test_a_users_fault_shows_their_code_and_an_episode_that_repeats_it(copycat, mine, words, message, line):
+def test_a_users_fault_shows_their_code_and_an_episode_that_repeats_it(
+    copycat, mine, words, message, line
+):
     status, out, err = copycat("bench", *words.split(), *QUICK)
     assert (status, out) == (1, "") and message in err.splitlines()[-1] and line in err
     assert "drivers.py" not in err
@@ -133,7 +157,10 @@ def test_a_users_fault_shows_their_code_and_an_episode_that_repeats_it(copycat, 
 
 
 def test_a_sound_episode_replays_without_a_fault(copycat):
-    assert "no fault. 1,982 pulls" in copycat("bench", "--agent", "secure", *QUICK, "--replay", "scored:3")[1]
+    assert (
+        "no fault. 1,982 pulls"
+        in copycat("bench", "--agent", "secure", *QUICK, "--replay", "scored:3")[1]
+    )
 
 
 def test_a_file_that_does_not_compile_is_shown(copycat, tmp_path):

@@ -82,7 +82,14 @@ def test_the_view_shows_who_was_pulled_when(run):
     view = json.loads((run[0] / "views.json").read_text())["views"][0]
     cells = np.array(view["cells"])
     assert view["arms"][view["best_row"]] == NASTY[5]
-    assert cells[:, 0].tolist() == [1, 0, 0, 0, 0, 0] and cells[:, -4].tolist() == [0, 0, 0, 0, 0, 1]
+    assert cells[:, 0].tolist() == [1, 0, 0, 0, 0, 0] and cells[:, -4].tolist() == [
+        0,
+        0,
+        0,
+        0,
+        0,
+        1,
+    ]
 
 
 def test_report_redraws_the_same_page(run, copycat, tmp_path):
@@ -95,7 +102,12 @@ def test_report_redraws_the_same_page(run, copycat, tmp_path):
 
 @pytest.mark.parametrize(
     ("text", "message"),
-    [('{"format": 2}', "upgrade"), ("[]", "no format"), ('{"form', "damaged"), ('{"format": 1}', "damaged")],
+    [
+        ('{"format": 2}', "upgrade"),
+        ("[]", "no format"),
+        ('{"form', "damaged"),
+        ('{"format": 1}', "damaged"),
+    ],
 )
 def test_results_that_cannot_be_read_are_refused(copycat, tmp_path, text, message):
     (tmp_path / "results.json").write_text(text)
@@ -108,7 +120,10 @@ def test_a_run_stored_in_format_1_opens_whole_and_resumes(copycat, tmp_path):
     expected = json.loads((stored / "results.json").read_text())
     assert copycat("report", stored)[0] == 0
     assert len(Page(stored / "report.html").pictures()) == 3
-    words = "--agent od-linbai --observer count --instance duel,dim=4 --sweep budget=20,80 --episodes 50"
+    words = "--agent od-linbai --observer count --instance duel,dim=4 --sweep budget=20,80"
+    words += " --episodes 50"
     status, out, _ = copycat("bench", *words.split(), "--out", stored, "--json")
     resumed = json.loads(out)["results"]
-    assert status == 0 and [row["errors"] for row in resumed] == [r["errors"] for r in expected["results"]]
+    assert status == 0 and [row["errors"] for row in resumed] == [
+        r["errors"] for r in expected["results"]
+    ]

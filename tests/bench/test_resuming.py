@@ -15,7 +15,12 @@ from copycat_env.bench.checkpoint import claimed
 from probes import COPYCAT
 
 OPTIONS = {"instance": "duel,dim=4", "budget": 60, "episodes": 10_000, "rehearsals": 100}
-WORDS = ["bench", "--agent=od-linbai", "--observer=count", *(f"--{k}={v}" for k, v in OPTIONS.items())]
+WORDS = [
+    "bench",
+    "--agent=od-linbai",
+    "--observer=count",
+    *(f"--{k}={v}" for k, v in OPTIONS.items()),
+]
 QUICK = ["--observer", "prior", "--episodes", "20", "--out", "out"]
 
 
@@ -44,7 +49,9 @@ def carry_on(folder, monkeypatch):
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("jobs", ["1", "2"])
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
-def test_a_stopped_run_carries_on_to_the_unbroken_results(unbroken, tmp_path, monkeypatch, how, jobs):
+def test_a_stopped_run_carries_on_to_the_unbroken_results(
+    unbroken, tmp_path, monkeypatch, how, jobs
+):
     process = subprocess.Popen(
         [*COPYCAT, *WORDS, "--jobs", jobs, "--out", tmp_path],
         stderr=subprocess.PIPE,
@@ -81,7 +88,8 @@ def test_a_full_disk_loses_nothing(unbroken, copycat, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "change", ["--seed 1", "--budget 99", "--coding sums", "--agent secure", "--instance duel,gap=0.1"]
+    "change",
+    ["--seed 1", "--budget 99", "--coding sums", "--agent secure", "--instance duel,gap=0.1"],
 )
 def test_another_runs_folder_is_left_alone(copycat, tmp_path, change):
     assert copycat("bench", "--agent", "uniform", *QUICK)[0] == 0
@@ -93,7 +101,9 @@ def test_another_runs_folder_is_left_alone(copycat, tmp_path, change):
 
 @pytest.mark.parametrize("edited", ["agent.py", "beside.py", "t.csv"])
 def test_changed_code_or_data_is_refused(tmp_path, edited):
-    (tmp_path / "agent.py").write_text("import beside\nfrom copycat_agents import Uniform\nclass A(Uniform): pass\n")
+    (tmp_path / "agent.py").write_text(
+        "import beside\nfrom copycat_agents import Uniform\nclass A(Uniform): pass\n"
+    )
     (tmp_path / "beside.py").write_text("x = 1\n")
     (tmp_path / "t.csv").write_text("x,y\n1,2\n2,3\n4,3\n")
     command = [*COPYCAT, "bench", "--agent", "agent.py:A", "--table", "t.csv", *QUICK]
@@ -111,7 +121,9 @@ def test_an_object_with_other_options_is_refused(tmp_path):
         benchmark(Shortlist(4), [], episodes=5, out=tmp_path)
 
 
-@pytest.mark.parametrize(("name", "message"), [("results.csv", "not of this run"), ("run.json", "damaged")])
+@pytest.mark.parametrize(
+    ("name", "message"), [("results.csv", "not of this run"), ("run.json", "damaged")]
+)
 def test_files_that_are_not_ours_are_never_overwritten(tmp_path, name, message):
     (tmp_path / name).write_text("precious")
     with pytest.raises(CopycatError, match=message):

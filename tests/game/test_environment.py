@@ -17,7 +17,9 @@ INSTANCES = ["duel", "independent,dim=3", "sphere,n_arms=9,dim=4", "soare,dim=3"
 
 def run(env, actions):
     steps = [env.step(action) for action in actions]
-    return [(obs.tolist(), reward, done, info["chloe"].tolist()) for obs, reward, done, _, info in steps]
+    return [
+        (obs.tolist(), reward, done, info["chloe"].tolist()) for obs, reward, done, _, info in steps
+    ]
 
 
 def random_actions(env, count, seed=0):
@@ -71,7 +73,9 @@ def test_each_rule_plays_what_it_should(coding, played):
 def test_bounded_never_lengthens_and_never_exceeds_the_longest_arm():
     problem = make_instance("sphere").problem(coding="bounded")
     actions = np.random.default_rng(0).uniform(-1, 1, (500, 64)) * np.logspace(-3, 0, 500)[:, None]
-    before, after = (np.linalg.norm(a @ problem.arms, axis=1) for a in (actions, problem.legal(actions)))
+    before, after = (
+        np.linalg.norm(a @ problem.arms, axis=1) for a in (actions, problem.legal(actions))
+    )
     assert after.max() <= 1
     assert after == pytest.approx(np.minimum(before, 1), rel=1e-5)
 
@@ -169,7 +173,9 @@ def test_one_seed_gives_one_episode_through_pickling_and_copying(coding):
 @pytest.mark.parametrize("noise", [0, 1e-90, 1, 1e90])
 @pytest.mark.parametrize("theta", [[0, 0], [1e-90, 0], [1e90, -1e90], [1e9, 1e9 + 1], None])
 def test_observations_stay_in_their_space_at_extreme_scales(noise, theta):
-    env = gym.make(ENV_ID, arms=[[1, 0], [0, 1], [1, 0], [0, 0]], theta=theta, noise=noise, budget=60)
+    env = gym.make(
+        ENV_ID, arms=[[1, 0], [0, 1], [1, 0], [0, 0]], theta=theta, noise=noise, budget=60
+    )
     with np.errstate(over="raise", invalid="raise", divide="raise"):
         observations = [env.reset(seed=0)[0]]
         observations += [env.step(action)[0] for action in random_actions(env, 61).round()]

@@ -29,4 +29,6 @@ except CopycatError as error:
     ],
 )
 def test_past_a_limit_the_refusal_comes_before_the_allocation(call, message):
-    assert message in subprocess.check_output([sys.executable, "-c", CAPPED.format(call)], text=True)
+    assert message in subprocess.check_output(
+        [sys.executable, "-c", CAPPED.format(call)], text=True
+    )

@@ -20,10 +20,14 @@ values = (
 def test_what_is_written_is_read_back(options, spaced):
     pad = " " * spaced
     written = [f'"{v}"' if isinstance(v, str) else repr(v) for v in options.values()]
-    parts = [f"{pad}{key}{pad}={pad}{text}{pad}" for key, text in zip(options, written, strict=True)]
+    parts = [
+        f"{pad}{key}{pad}={pad}{text}{pad}" for key, text in zip(options, written, strict=True)
+    ]
     name, read = parse_spec(",".join(["dir/my.py:Agent", *parts]))
     assert name == "dir/my.py:Agent"
-    assert [(k, v, type(v)) for k, v in read.items()] == [(k, v, type(v)) for k, v in options.items()]
+    assert [(k, v, type(v)) for k, v in read.items()] == [
+        (k, v, type(v)) for k, v in options.items()
+    ]
 
 
 @seeded

@@ -10,7 +10,10 @@ from copycat_env import CopycatError, Pulls, Transcript
 @pytest.mark.parametrize("seed", range(40))
 def test_runs_match_a_pull_by_pull_grouping(seed):
     rng = np.random.default_rng(seed)
-    rows, counts = rng.integers(-1, 2, (25, 2)) * rng.integers(0, 2, (25, 1)), rng.integers(1, 4, 25)
+    rows, counts = (
+        rng.integers(-1, 2, (25, 2)) * rng.integers(0, 2, (25, 1)),
+        rng.integers(1, 4, 25),
+    )
     cut = rng.integers(1, 24)
     transcript = Transcript(2, [Pulls(rows[:cut], counts[:cut]), Pulls(rows[cut:], counts[cut:])])
     pulls = rows.repeat(counts, axis=0)

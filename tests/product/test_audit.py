@@ -36,7 +36,9 @@ def test_too_few_episodes_says_how_many_are_needed(copycat, tmp_path):
     assert status == 0 and "bits leaked" in out and "error rate" not in out
 
 
-@pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r")])
+@pytest.mark.parametrize(
+    ("encoding", "end"), [("utf-8", "\n"), ("utf-8-sig", "\r\n"), ("utf-16", "\r")]
+)
 def test_a_log_stored_in_format_1_opens_whole(tmp_path, encoding, end):
     text = (ROOT / "tests/stored/format-1/log.jsonl").read_text()
     (tmp_path / "log").write_bytes(text.replace("\n", end).encode(encoding))

@@ -63,7 +63,13 @@ def decline(self, problem, rng):
 @pytest.mark.parametrize(
     ("agent", "rule"),
     [
-        (planted(Sound, pulls=lambda s, p, r: Pulls.of_arms(range(p.n_arms), -(-p.budget // p.n_arms))), Rule.BUDGET),
+        (
+            planted(
+                Sound,
+                pulls=lambda s, p, r: Pulls.of_arms(range(p.n_arms), -(-p.budget // p.n_arms)),
+            ),
+            Rule.BUDGET,
+        ),
         (planted(Sound, pulls=lambda s, p, r: Pulls(2 * np.eye(p.n_arms))), Rule.LEGAL),
         (planted(Sound, pulls=lambda s, p, r: Pulls(-np.eye(p.n_arms)[: p.budget])), Rule.LEGAL),
         (planted(Sound, order=lambda s, n, r: np.arange(n) + 1), Rule.LEGAL),
@@ -113,7 +119,10 @@ class FitsAtRandom(Observer):
         (planted(Counts, score=lambda s, p, t: t.coefficients[1]), Rule.RUNS),
         (planted(Counts, fit=lambda *_: 1 / 0), Rule.RUNS),
         (Accumulates(), Rule.STATELESS),
-        (planted(Counts, score=lambda s, p, t: np.random.default_rng().random(p.n_arms)), Rule.SEEDED),
+        (
+            planted(Counts, score=lambda s, p, t: np.random.default_rng().random(p.n_arms)),
+            Rule.SEEDED,
+        ),
         (FitsAtRandom(), Rule.SEEDED),
         (planted(Counts, score=lambda s, p, t: np.eye(p.n_arms)[t.arm_counts.argmax()]), Rule.FAIR),
     ],
@@ -137,6 +146,8 @@ def test_the_function_raises_and_the_command_fails(copycat, tmp_path):
     assert check(Sound()) is None
     with pytest.raises(PluginFault, match=r"FAIL  no state kept between episodes\n.*self\.last"):
         check(Remembers())
-    (tmp_path / "a.py").write_text("from copycat_env import *\nclass A(Agent):\n def play(s, p, r): yield 1")
+    (tmp_path / "a.py").write_text(
+        "from copycat_env import *\nclass A(Agent):\n def play(s, p, r): yield 1"
+    )
     status, out, _ = copycat("check", "a.py:A")
     assert status == 1 and "FAIL  no illegal actions" in out and "yield Pulls" in out
