@@ -10,7 +10,6 @@ from .instance import Instance
 from .limits import MAX_DIM, check_size, real, whole
 from .priors import Duel, Normal
 from .specs import Value, check_options, parse_spec
-from .tables import read_diabetes
 
 
 def duel(dim: int = 16, gap: float = 0.2) -> Instance:
@@ -45,6 +44,8 @@ def soare(dim: int = 8, angle: float = 0.1) -> Instance:
 
 def diabetes() -> Instance:
     """Real data: scikit-learn's table of 442 patients, a row for each arm."""
+    from .tables import read_diabetes
+
     return read_diabetes()
 
 

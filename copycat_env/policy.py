@@ -21,10 +21,10 @@ def follow(
 
     Unless it `recommends`, the recommendation is the arm with the largest estimate.
     """
-    belief = Belief(problem)
+    belief, plain = Belief(problem), problem.coding == "none"
     for _ in range(problem.budget):
         played = problem.legal(policy(belief.observation()), rng)
-        (payoff,) = yield Pulls(played)
+        (payoff,) = yield Pulls.of_arms(played.argmax()) if plain else Pulls(played)
         belief.update(played, payoff)
     last = policy(belief.observation()) if recommends else belief.estimates
     return recommendation(last, problem.n_arms, rng)
