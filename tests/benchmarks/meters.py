@@ -1,0 +1,57 @@
+"""Clocks and scales for the speed targets."""
+
+import os
+import subprocess
+import time
+import tracemalloc
+
+
+def seconds(*jobs, repeats=7):
+    """Each job's best time. They take turns, so that a busy machine slows them alike."""
+    best = [float("inf")] * len(jobs)
+    for _ in range(repeats):
+        for place, job in enumerate(jobs):
+            start = time.perf_counter()
+            job()
+            best[place] = min(best[place], time.perf_counter() - start)
+    return best
+
+
+def peak_bytes(job):
+    """The most that the job had allocated at one time, NumPy's arrays included."""
+    tracemalloc.start()
+    try:
+        job()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def process(*words):
+    """A command's seconds, peak resident bytes (on Linux) and output."""
+    start = time.perf_counter()
+    with subprocess.Popen(list(map(str, words)), stdout=subprocess.PIPE, text=True) as child:
+        output = child.stdout.read()
+        _, status, usage = os.wait4(child.pid, 0)
+    assert status == 0
+    return time.perf_counter() - start, usage.ru_maxrss * 1024, output
+
+
+def stepping(env, steps):
+    """A job that steps an environment, single or vector, with random actions drawn beforehand."""
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(50)]
+    env.reset(seed=0)
+    resets_itself = hasattr(env, "num_envs")
+
+    def job():
+        for step in range(steps):
+            _, _, terminated, truncated, _ = env.step(actions[step % 50])
+            if not resets_itself and (terminated or truncated):
+                env.reset()
+
+    return job
+
+
+def report(line):
+    print(f"\n{line}", end=" ")
