@@ -2,6 +2,7 @@
 
 import gc
 import math
+import shutil
 import sys
 import types
 from pathlib import Path
@@ -23,6 +24,12 @@ AGENTS = [
     "shortlist",
     "weighing",
 ]
+
+
+def copy_of_the_project(folder):
+    """The sources in a folder of their own, so that a build leaves nothing in the checkout."""
+    unwanted = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "tests", "*venv")
+    return shutil.copytree(ROOT, folder / "project", ignore=unwanted)
 
 
 def error_rate(agent, problem, episodes, theta=None, seed=0):

@@ -1,0 +1,115 @@
+"""A submission's own process, and the limits on it. This is no sandbox against hostile code."""
+
+import json
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, Self
+
+_WORKER = Path(__file__).with_name("worker.py")
+_INHERITED = ("PATH", "HOME", "LANG", "PYTHONPATH", "SYSTEMROOT", "TEMP", "TMPDIR", "USERNAME")
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_MOST_BYTES = 10_000_000  # of printed output in all, and of one reply
+_KEPT_BYTES = 600
+
+
+class Failure(Exception):
+    """The submission did not do what was asked. The message is for the student."""
+
+
+class Submission:
+    """A student's file, loaded in a child process that knows only what it is sent.
+
+    Requests travel as pickles, and replies as JSON, so no object of the student's enters the
+    grader. Only time spent waiting for a reply counts against `seconds`.
+    """
+
+    def __init__(self, file: Path, seconds: float, megabytes: int) -> None:
+        self.file = file.resolve()
+        self.printed = b""  # the end of what it printed
+        self._seconds = self._left = seconds
+        self._deadline = float("inf")
+        self._reason: str | None = None
+        self._child: Any = subprocess.Popen(
+            [sys.executable, "-P", "-B", "-u", _WORKER, self.file, str(megabytes)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            cwd=self.file.parent,
+            env={key: os.environ[key] for key in _INHERITED if key in os.environ} | _ONE_THREAD,
+            start_new_session=True,
+        )
+        self._closed = threading.Event()
+        self._guards = [
+            threading.Thread(target=job, daemon=True) for job in (self._drain, self._watch)
+        ]
+        for guard in self._guards:
+            guard.start()
+
+    def ask(self, request: str, *arguments: object) -> Any:
+        """The reply to one of the requests in worker.py."""
+        self._deadline = time.monotonic() + self._left
+        try:
+            self._child.stdin.write(pickle.dumps((request, arguments)))
+            self._child.stdin.flush()
+            line = self._child.stdout.readline(_MOST_BYTES)
+        except OSError:
+            line = b""
+        if not line:
+            status = self._child.wait()
+            raise Failure(self._reason or f"Your code ended its process (status {status}).")
+        self._left, self._deadline = self._deadline - time.monotonic(), float("inf")
+        try:
+            fault, value = json.loads(line)
+        except (ValueError, TypeError, RecursionError):
+            raise Failure("Your code's answer was too large, or could not be read.") from None
+        if fault:
+            raise Failure(str(value)[-2000:])
+        return value
+
+    def _drain(self) -> None:
+        total = 0
+        while chunk := self._child.stderr.read1(65536):
+            self.printed = (self.printed + chunk)[-_KEPT_BYTES:]
+            total += len(chunk)
+            if total > _MOST_BYTES:
+                self._stop(
+                    f"Your code printed over {_MOST_BYTES // 10**6} MB; take out the prints."
+                )
+
+    def _watch(self) -> None:
+        while not self._closed.wait(0.05):
+            if time.monotonic() > self._deadline:
+                self._stop(
+                    f"Your code ran past the time limit of {self._seconds:g} s. Look for a loop "
+                    "that never ends, and yield whole rounds instead of single pulls."
+                )
+
+    def _stop(self, reason: str | None = None) -> None:
+        self._reason = self._reason or reason
+        with suppress(OSError):
+            if os.name == "posix":  # with any processes that it started
+                os.killpg(self._child.pid, signal.SIGKILL)
+            else:
+                self._child.kill()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._closed.set()
+        self._stop()
+        self._child.wait()
+        for guard in self._guards:
+            guard.join(1)
+        # The drain may still hold stderr, if a process that left the group keeps it open.
+        idle = [] if self._guards[0].is_alive() else [self._child.stderr]
+        for pipe in (self._child.stdin, self._child.stdout, *idle):
+            with suppress(OSError):
+                pipe.close()

@@ -1,0 +1,75 @@
+"""Stand-ins, in the grader's process, for a student's functions, agents and observers."""
+
+from collections.abc import Generator, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from copycat_env import Agent, Observer, Problem, Pulls, Transcript
+
+from .process import Failure, Submission
+
+
+def call(
+    submission: Submission, name: str, *arguments: object, shape: tuple[int, ...] | None
+) -> Any:
+    """What a student's function returns, as a finite array of this shape (or of any)."""
+    value = np.array(submission.ask("call", name, arguments), dtype=float)
+    if shape is not None and value.shape != shape:
+        raise Failure(f"{name} returned shape {value.shape}, and should return shape {shape}.")
+    if not np.isfinite(value).all():
+        raise Failure(f"{name} returned NaN or infinity; look for a division by zero.")
+    return value
+
+
+def agent(submission: Submission, name: str) -> Agent:
+    """The student's agent class of this name, or their saved model if it ends in .zip."""
+    submission.ask("load_model" if name.endswith(".zip") else "make", name)
+    made: Agent = type(name, (_Agent,), {})(submission)  # so that errors use the student's name
+    return made
+
+
+def observer(submission: Submission, name: str) -> Observer:
+    """The student's observer class of this name."""
+    submission.ask("make", name)
+    made: Observer = type(name, (_Observer,), {})(submission)
+    return made
+
+
+class _Agent(Agent):
+    def __init__(self, submission: Submission) -> None:
+        self._ask = submission.ask
+        self._problem: Problem | None = None
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Generator[Pulls, Any, int]:
+        if problem is not self._problem:
+            self._ask("pose", problem)
+            self._problem = problem
+        reply = self._ask("start", int(rng.integers(2**63)))
+        while "arm" not in reply:
+            means = yield (Pulls.of_arms if "arms" in reply else Pulls)(**reply)
+            reply = self._ask("send", means.tolist())
+        return int(reply["arm"])
+
+
+class _Observer(Observer):
+    def __init__(self, submission: Submission) -> None:
+        self._ask = submission.ask
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # what she learns lives in the other process
+
+    def fit(
+        self,
+        problem: Problem,
+        transcripts: Sequence[Transcript],
+        best_arms: Any,
+        rng: np.random.Generator,
+    ) -> None:
+        self._ask("fit", problem, list(transcripts), best_arms, int(rng.integers(2**63)))
+
+    def score(self, problem: Problem, transcript: Transcript) -> Any:
+        return self.score_many(problem, [transcript])[0]
+
+    def score_many(self, problem: Problem, transcripts: Sequence[Transcript]) -> Any:
+        return self._ask("score", problem, list(transcripts))

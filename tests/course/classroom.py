@@ -1,0 +1,37 @@
+"""Running the course's scripts as people do."""
+
+import json
+import subprocess
+import sys
+
+from probes import ROOT
+
+COURSE = ROOT / "examples" / "course"
+FILES = {1: "best_arm.py", 2: "be_chloe.py", 3: "hide.py", 4: "learn.py"}
+
+
+def script(name, *words, folder=COURSE):
+    command = [sys.executable, folder / name, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True)
+
+
+def graded(number, work, out, *words, folder=COURSE):
+    """The entries of results.json for each part."""
+    done = script("grade.py", number, *work, "--out", out, *words, folder=folder)
+    assert done.returncode == 0, done.stderr
+    return json.loads((out / "results.json").read_text())["tests"]
+
+
+def scores(parts):
+    return [part["score"] for part in parts]
+
+
+def variant(number, folder, *changes):
+    """A folder with the solution, changed by these replacements."""
+    text = (COURSE / "solutions" / FILES[number]).read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    folder.mkdir(parents=True)
+    (folder / FILES[number]).write_text(text)
+    return folder
