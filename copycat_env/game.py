@@ -14,7 +14,7 @@ from .coding import Action, largest
 from .errors import CopycatError, unknown
 from .instance import Instance
 from .limits import real
-from .observers import Observer, suspicion
+from .observers.base import Observer, suspicion
 from .plugins import make_observer
 from .priors import best_arms
 from .specs import options_of

@@ -1,6 +1,6 @@
 """Chloe, in her several strengths."""
 
-from .base import Observer, suspicion
+from .base import Observer
 from .prior import PriorObserver
 from .simple import CountObserver, LastRoundObserver
 from .trained import TrainedObserver
@@ -11,5 +11,4 @@ __all__ = [
     "Observer",
     "PriorObserver",
     "TrainedObserver",
-    "suspicion",
 ]

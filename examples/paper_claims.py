@@ -1,0 +1,273 @@
+"""Measure the claims of Cohen and Günlü's paper, and rewrite the tables and plots of docs/paper.md.
+
+python examples/paper_claims.py
+"""
+
+import argparse
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from joblib import Parallel, delayed
+from matplotlib.figure import Figure
+from scipy.stats import norm
+
+from copycat_agents import CodedSecureBAI
+from copycat_env import ENV_ID, Instance, benchmark, play
+
+Row = dict[str, Any]
+Table = Iterator[list[object]]  # the heading first
+DIMS = [4, 8, 16, 32, 64, 128, 256]
+
+
+class Claims:
+    """A method for each table of the page. `share` scales the numbers of episodes."""
+
+    def __init__(self, figures: Path, share: float) -> None:
+        self.figures, self.share = figures, share
+
+    def size(self, episodes: int) -> int:
+        return max(40, round(episodes * self.share))
+
+    def run(self, agent: str, episodes: int, watched: bool = False, **settings: Any) -> Row:
+        rehearsals = self.size(2000 if watched else 0)
+        sizes = {"episodes": self.size(episodes), "rehearsals": rehearsals}
+        row: Row = benchmark(agent, None if watched else [], **sizes, **settings)["results"][0]
+        return row
+
+    def bounds(self) -> Table:
+        yield ["T", "`g-optimal`", "`per-entry`", "single-round bound", "`od-linbai`", "its bound"]
+        dim, hardness = 16, 2 / 0.2**2
+        for budget in (2000, 4000, 8000, 16_000, 32_000):
+            errors = [
+                error(self.run(agent, 20_000, budget=budget))
+                for agent in ("g-optimal", "per-entry", "od-linbai")
+            ]
+            single = dim * math.exp(-budget / (4 * hardness * dim))
+            length = (budget - 30) / math.log2(dim)
+            halving = (4 + 3 * math.log2(dim)) * math.exp(-length / (32 * hardness))
+            yield [budget, *errors[:2], f"{single:.2g}", errors[2], f"{halving:.2g}"]
+
+    def secrecy(self) -> Table:
+        yield [
+            "instance, T",
+            "agent",
+            "bits left",
+            "bits leaked",
+            "copy, `count`",
+            "copy, `trained`",
+        ]
+        everyone = ("g-optimal", "per-entry", "od-linbai", "secure")
+        games = [
+            ("duel", 2000, everyone),
+            ("sphere", 8000, everyone),
+            ("sphere", 10**6, ["secure"]),
+        ]
+        for instance, budget, agents in games:
+            for agent in agents:
+                row = self.run(agent, 4000, watched=True, instance=instance, budget=budget)
+                copies = (f"{row['observers'][by]['copy_rate']:.3f}" for by in ("count", "trained"))
+                yield [f"`{instance}`, {budget:,}", f"`{agent}`", *bits(row), *copies]
+
+    def trade(self) -> Table:
+        yield ["agent", "error rate", "bits left", "bits leaked"]
+        lists = [f"shortlist,size={size}" for size in (2, 3, 4, 6, 8, 16)]
+        agents = [*lists, "secure", "secure,decoder=joint", "weighing"]
+        rows = [self.run(agent, 10_000, watched=True, coding="sums") for agent in agents]
+        for row in rows:
+            yield [f"`{row['agent']}`", error(row), *bits(row)]
+        plot_trade(rows[: len(lists)], rows[len(lists) :], self.figures / "trade.png")
+
+    def decoding(self) -> Table:
+        yield ["d", "free pairing: Decode lacks a reward", "our pairing: errors without noise"]
+        rng, episodes = np.random.default_rng(0), self.size(20_000)
+        for dim in (4, 8, 16, 32):
+            failures = sum(free_pairing_fails(dim, rng) for _ in range(episodes))
+            row = self.run("secure", 2000, instance=f"independent,dim={dim}", noise=0)
+            yield [dim, f"{failures / episodes:.1%}", f"{row['errors']} in {row['episodes']:,}"]
+
+    def variance(self) -> Table:
+        yield ["d", "measured", "2(d−1)·log d", "the proof allows 4·log²d", "uniform play has d"]
+        rng, budget = np.random.default_rng(0), 10**7
+        for dim in DIMS:
+            misses = [decoding_miss(dim, budget, rng) for _ in range(self.size(4000))]
+            measured, rounds = budget * np.mean(np.square(misses)), round(math.log2(dim))
+            margin = 1.96 * measured * math.sqrt(2 / len(misses))
+            yield [
+                dim,
+                f"{measured:.0f} ± {math.ceil(margin)}",
+                2 * (dim - 1) * rounds,
+                4 * rounds**2,
+                dim,
+            ]
+
+    def exponents_of(self, agent: str) -> Iterator[float]:
+        """For each d, H times the exponent per pull, at a budget that errs a few per cent."""
+        budget = 12_000
+        for dim in DIMS:
+            game = {"instance": f"duel,dim={dim},gap=0.05", "coding": "sums"}
+            while self.run(agent, 200, budget=budget, seed=1, **game)["error_rate"] > 0.1:
+                budget *= 2
+            row = self.run(agent, 5000, budget=budget, **game)
+            score = norm.isf(max(row["errors"], 0.5) / row["episodes"])
+            yield float(2 / 0.05**2 * score**2 / (2 * budget))
+
+    def exponents(self) -> Table:
+        agents = ["weighing", "od-linbai", "uniform", "secure,decoder=joint", "secure"]
+        found = {agent: list(self.exponents_of(agent)) for agent in agents}
+        yield ["d", *(f"`{each}`" for each in agents), "`secure` × log²d", "`secure` × (d−1)·log d"]
+        for dim, *values in zip(DIMS, *found.values(), strict=True):
+            scaled = [values[-1] * math.log2(dim) * each for each in (math.log2(dim), dim - 1)]
+            yield [dim, *(f"{value:.2g}" for value in [*values, *scaled])]
+        plot_exponents(found, self.figures / "exponent.png")
+
+    def budget(self) -> Table:
+        yield ["instance", "T", "most pulls, `secure`", "most pulls, `od-linbai`"]
+        for instance, budget in (("duel", 31), ("sphere", 200), ("sphere,n_arms=1000,dim=32", 600)):
+            rows = (
+                self.run(a, 1000, instance=instance, budget=budget) for a in ("secure", "od-linbai")
+            )
+            yield [f"`{instance}`", budget, *(row["max_pulls"] for row in rows)]
+
+    def energy(self) -> Table:
+        yield ["agent", "rule", "energy, d=16", *(f"error, d={dim}" for dim in (16, 64, 256))]
+        plain = [
+            ("uniform", "none"),
+            ("od-linbai", "none"),
+            ("secure", "sums"),
+            ("secure", "bounded"),
+        ]
+        for agent, rule in [
+            *plain,
+            *(("weighing", each) for each in ("linear", "sums", "bounded")),
+        ]:
+            env = gym.make(ENV_ID, coding=rule)
+            seen = play(env, agent, seed=0).transcript
+            energy = np.average((seen.coefficients**2).sum(axis=1), weights=seen.counts)
+            rows = (
+                self.run(agent, 5000, instance=f"duel,dim={d}", coding=rule) for d in (16, 64, 256)
+            )
+            yield [f"`{agent}`", f"`{rule}`", f"{energy:.1f}", *map(error, rows)]
+
+    def markdown(self, name: str) -> str:
+        head, *rows = getattr(self, name)()
+        return "".join(
+            f"| {' | '.join(map(str, row))} |\n" for row in [head, ["---"] * len(head), *rows]
+        )
+
+
+def error(row: Row) -> str:
+    rate, low, high = (
+        np.format_float_positional(each, 2, fractional=False, trim="-")
+        for each in (row["error_rate"], *row["error_interval"])
+    )
+    return f"{rate} [{low}, {high}]" if row["errors"] else f"< {high}"
+
+
+def bits(row: Row) -> Iterator[str]:
+    for kind in ("equivocation", "leaked"):
+        value, (low, high) = row[f"{kind}_bits"], row[f"{kind}_interval"]
+        yield f"{value:z.2f} ± {max(value - low, high - value):.2f}"
+
+
+def free_pairing_fails(dim: int, rng: np.random.Generator) -> bool:
+    """Whether pairing all sets at random ever gives a survivor a sibling that was not played."""
+    played = np.ones(dim, dtype=bool)
+    place = np.arange(dim // 2)  # of each survivor's set
+    while len(played) > 2:
+        order = rng.permutation(len(played))  # the sets at 2i and 2i + 1 are merged
+        place = order.argsort()[place] // 2
+        if not played[order].reshape(-1, 2)[place].all():
+            return True
+        played = np.isin(np.arange(len(played) // 2), place)
+        place = rng.permutation(place)[: len(place) // 2]
+    return False
+
+
+def decoding_miss(dim: int, budget: int, rng: np.random.Generator) -> float:
+    """How far the winner's last decoded mean is from its true one, in one episode of `secure`.
+
+    The means lie far apart, so that which arms survive does not depend on the noise. One more arm,
+    never worth a pull, makes K > d as the paper assumes.
+    """
+    arms = np.vstack([np.eye(dim), 0.5 * np.eye(1, dim)])
+    means = arms @ np.arange(1.0, dim + 1) * 100
+    episode = CodedSecureBAI().play(Instance(arms).problem(budget), rng)
+    best, payoffs, rounds = dim - 1, None, []
+    for _ in range(round(math.log2(dim))):
+        pulls = episode.send(payoffs)
+        sets = np.eye(dim + 1)[pulls.arms] if pulls.coefficients is None else pulls.coefficients
+        payoffs = sets @ means + rng.standard_normal(len(sets)) / np.sqrt(pulls.counts)
+        rounds.append((sets, payoffs))
+    sets, payoffs = rounds.pop()
+    members, decoded = sets[sets[:, best].argmax()], payoffs[sets[:, best].argmax()]
+    for sets, payoffs in reversed(rounds):
+        sibling = (sets @ members * (1 - sets[:, best])).argmax()
+        members, decoded = members - sets[sibling], decoded - payoffs[sibling]
+    return float(decoded - means[best])
+
+
+def plot_trade(lists: list[Row], coded: list[Row], path: Path) -> None:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    axes = figure.subplots()
+
+    def draw(rows: list[Row], style: str, label: str, names: list[str]) -> None:
+        rates = np.array([row["error_rate"] or row["error_interval"][1] for row in rows])
+        spans = np.abs(np.array([row["error_interval"] for row in rows]).T - rates)
+        bits = [row["leaked_bits"] for row in rows]
+        axes.errorbar(bits, rates, spans, fmt=style, label=label)
+        for name, *point in zip(names, bits, rates, strict=True):
+            axes.annotate(name, point, (7, 4), textcoords="offset points", fontsize=9)
+
+    sizes = [row["agent"].partition("=")[2] for row in lists]
+    names = ["2: od-linbai", *sizes[1:-1], "16: uniform"]
+    draw(lists, "o-", "plain arms: shortlist, by size", names)
+    draw(coded, "s", "sums of arms", ["secure (the paper)", "secure, joint decoder", "weighing"])
+    axes.set(xlabel="bits leaked to Chloe", ylabel="error rate", yscale="log", xlim=(-0.2, 3.6))
+    axes.set_title("16 arms, 2000 pulls: lower and further left is better")
+    axes.margins(y=0.1)
+    axes.legend(loc="lower right")
+    figure.savefig(path, dpi=110)
+
+
+def plot_exponents(found: dict[str, list[float]], path: Path) -> None:
+    figure = Figure(figsize=(7.5, 4), layout="constrained")
+    axes = figure.subplots()
+    for agent, values in found.items():
+        axes.loglog(DIMS, values, "o-", label=agent)
+    logs = np.log2(DIMS)
+    axes.loglog(DIMS, found["secure"][0] * (logs[0] / logs) ** 2, "k--", label="Theorem 1's shape")
+    axes.loglog(DIMS, 1 / (4 * (np.array(DIMS) - 1) * logs), "k:", label="1 / (4(d−1)·log d)")
+    axes.set_xticks(DIMS, list(map(str, DIMS)))
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel="dimension d", ylabel="error exponent × H / T")
+    figure.legend(loc="outside right upper")
+    figure.savefig(path, dpi=110)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    docs = Path(__file__).parent.parent / "docs"
+    parser.add_argument("--out", type=Path, default=docs, help="where to write the page and plots")
+    parser.add_argument("--share", type=float, default=1, help="of the episodes, for a quick look")
+    parser.add_argument("--jobs", type=int, default=2)
+    args = parser.parse_args()
+    (args.out / "figures").mkdir(parents=True, exist_ok=True)
+    claims = Claims(args.out / "figures", args.share)
+    page = (docs / "paper.md").read_text(encoding="utf-8")
+    slot = re.compile(r"(<!-- (\w+) -->\n\n)(?:\|.*\n)*")
+    # The slowest table goes first, so that the others fill the second core.
+    names = sorted((match[2] for match in slot.finditer(page)), key="exponents".__ne__)
+    filled = Parallel(args.jobs)(delayed(claims.markdown)(name) for name in names)
+    tables = dict(zip(names, filled, strict=True))
+    page = slot.sub(lambda match: match[1] + tables[match[2]], page)
+    (args.out / "paper.md").write_text(page, encoding="utf-8")
+    print(f"Wrote {args.out / 'paper.md'}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,53 @@
+import doctest
+import re
+import shlex
+import shutil
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import copycat_agents.design
+import copycat_env.environment
+from probes import ROOT
+
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/*.md")])
+BLOCK = re.compile(r"^```(python|sh)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# These commands have tests of their own: test_installing.py, test_examples.py and tests/course.
+ELSEWHERE = ("make ", "pip ", "pytest", "python ", "source ")
+
+
+def page_id(page):
+    return str(page.relative_to(ROOT))
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=page_id)
+def test_a_pages_examples_run_in_order(page, copycat, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    names = {"__name__": "__main__"}
+    for kind, text in BLOCK.findall(page.read_text()):
+        if kind == "python":
+            exec(compile(text, page.name, "exec"), names)
+            continue
+        for line in text.splitlines():
+            if not line.startswith(ELSEWHERE):
+                program, *words = shlex.split(line, comments=True)
+                small = ["--episodes", 40, "--rehearsals", 40] * (words[0] == "bench")
+                status, _, error = copycat(*words, *small)
+                assert (program, status) == ("copycat", 0), error
+
+
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
+def test_a_pages_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("module", [copycat_env.environment, copycat_agents.design])
+def test_docstring_examples(module):
+    failed, tried = doctest.testmod(module, extraglobs={"gym": gym, "np": np})
+    assert tried and not failed
