@@ -9,6 +9,7 @@ from copycat_env.limits import real
 from .support import reduce_support
 
 _REFRESH = 200  # rank-one updates between exact recomputations
+_OVERSHOOT = 1.5  # over-relaxation, which saves many of the small last steps
 
 
 def g_optimal_design(arms: ArrayLike, tolerance: float = 0.001) -> Floats:
@@ -53,7 +54,7 @@ def _exchange(points: Floats, weights: Floats, bound: float) -> bool:
     """Improve `weights` in place by Wolfe-Atwood steps; False if they met the bound already.
 
     Each step moves weight towards the point of largest leverage, or away from the weighted point
-    of least, by the amount that most raises log det V.
+    of least, by about the amount that most raises log det V.
     """
     rank = points.shape[1]
     inverse = np.linalg.inv((points.T * weights) @ points)
@@ -68,7 +69,10 @@ def _exchange(points: Floats, weights: Floats, bound: float) -> bool:
             break
         point = high if (leverages[high] + leverages[low]) * total >= 2 * rank else low
         leverage = float(leverages[point])
-        step = max((leverage * total - rank) / (leverage * (rank - 1)), -float(weights[point]))
+        step = (leverage * total - rank) / (leverage * (rank - 1))
+        if abs(step * leverage) < 0.1:  # log det is all but quadratic, so this still raises it
+            step *= _OVERSHOOT
+        step = max(step, -float(weights[point]))
         weights[point] += step
         unused[point] = 0 if weights[point] > 0 else np.inf
         total += step
