@@ -50,8 +50,8 @@ def read_document(path: Path) -> dict[str, Any]:
 def check_format(path: Path, document: object) -> None:
     """Refuse a document that this release cannot read."""
     version = document.get("format") if isinstance(document, dict) else None
-    if type(version) is not int:
-        raise CopycatError(f'{path} has no format version; it should begin {{"format": {FORMAT},')
+    if type(version) not in (int, float):
+        raise CopycatError(f'{path} has no format version; give it "format": {FORMAT}, a number')
     if version != FORMAT:
         raise CopycatError(
             f"{path} has format {version}, and this release reads format {FORMAT}; "
