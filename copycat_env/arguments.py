@@ -3,7 +3,7 @@
 import argparse
 from collections.abc import Sequence
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .coding import RULES
 from .errors import CopycatError, unknown
@@ -14,6 +14,17 @@ from .tables.arguments import add_table_arguments
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise CopycatError(f"{message}; see {self.prog} --help")
+
+
+class _Once(argparse.Action):
+    """For a flag that people repeat, as they do --agent, expecting both values to count."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: Any, value: Any, _: Any = None
+    ) -> None:
+        if getattr(args, self.dest) is not None:
+            raise CopycatError(f"a run takes one --{self.dest}; make a run for each")
+        setattr(args, self.dest, value)
 
 
 def _number(text: str) -> Value:
@@ -53,6 +64,10 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     if not words[0].startswith("-") and words[0] not in commands:
         raise unknown("command", words[0], commands)
     args, extra = parser.parse_known_args(words)
+    if extra and not extra[0].startswith("-"):
+        raise CopycatError(
+            f"{extra[0]!r} is one value too many; for several, write --agent A --agent B"
+        )
     if extra:
         flags = commands.get(args.command, parser)._option_string_actions
         raise unknown("option", extra[0].partition("=")[0], flags)
@@ -67,7 +82,7 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SPEC",
         help="name,key=value or file.py:Class or module:Class; repeat for more (all built-ins)",
     )
-    add("--instance", metavar="SPEC", help="such as sphere,n_arms=64,dim=16 (duel)")
+    add("--instance", action=_Once, metavar="SPEC", help="such as sphere,n_arms=64,dim=16 (duel)")
     add_table_arguments(parser)
     add("--budget", type=_number, default=2000, metavar="T", help="pulls in an episode (2000)")
     add("--noise", type=_number, metavar="SD", help="the noise of one pull (the instance's)")
@@ -79,7 +94,12 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="episodes that train Chloe, and as many that calibrate her (N, from 200 to 2000)",
     )
-    add("--sweep", metavar="KEY=A,B,...", help="values of budget, noise or an instance's option")
+    add(
+        "--sweep",
+        action=_Once,
+        metavar="KEY=A,B,...",
+        help="values of budget, noise or an instance's option",
+    )
     add("--jobs", type=_number, default=1, metavar="N", help="processes; -1 for every core (1)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add("--out", metavar="DIR", help="save the results and a report here; resumes a broken run")

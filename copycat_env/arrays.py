@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .errors import CopycatError
+from .labels import brief
 from .limits import MAX_MAGNITUDE, check_size
 
 Floats = NDArray[np.float64]
@@ -45,7 +46,7 @@ def numbers(name: str, values: object) -> NDArray[Any]:
     except (TypeError, ValueError) as error:
         raise CopycatError(f"{name} must be a rectangular array of numbers ({error})") from None
     if array.dtype.kind not in "fiub":
-        raise CopycatError(f"{name} must be an array of real numbers; got {values!r:.60}")
+        raise CopycatError(f"{name} must be an array of real numbers; got {brief(values)}")
     return array
 
 

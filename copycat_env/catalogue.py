@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .errors import CopycatError, unknown
 from .instance import Instance
 from .limits import MAX_DIM, check_size, real, whole
 from .priors import Duel, Normal
-from .specs import Value, check_options, parse_spec
+from .specs import Value, check_options, options_of, parse_spec
 
 
 def duel(dim: int = 16, gap: float = 0.2) -> Instance:
@@ -54,11 +55,16 @@ INSTANCES: dict[str, Callable[..., Instance]] = {
 }
 
 
-def make_instance(spec: str | Instance, **overrides: Value) -> Instance:
+def make_instance(spec: str | Instance) -> Instance:
     """The instance that a spec such as "duel,dim=64" names. An `Instance` is passed through."""
+    return swept_instance(spec, {})
+
+
+def swept_instance(spec: str | Instance, overrides: dict[str, Value]) -> Instance:
+    """The instance at a point of a sweep, which overrides some of the spec's options."""
     if isinstance(spec, Instance):
         if overrides:
-            raise unknown(f"{spec.name} option", next(iter(overrides)), [])
+            raise unknown("sweep setting", next(iter(overrides)), ["budget", "noise"])
         return spec
     if not isinstance(spec, str):
         raise CopycatError(
@@ -67,7 +73,14 @@ def make_instance(spec: str | Instance, **overrides: Value) -> Instance:
         )
     name, options = parse_spec(spec)
     if name not in INSTANCES:
+        if Path(name).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
+            raise CopycatError(
+                f"{name!r} is no instance's name; give a file to --table or read_table"
+            )
         raise unknown("instance", name, INSTANCES)
+    for key in overrides:
+        if key not in options_of(INSTANCES[name]):
+            raise unknown("sweep setting", key, ["budget", "noise", *options_of(INSTANCES[name])])
     options |= overrides
     check_options(name, INSTANCES[name], options)
     built = INSTANCES[name](**options)

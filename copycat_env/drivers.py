@@ -13,6 +13,7 @@ from .arrays import Floats
 from .environment import LinearBanditCopycatEnv
 from .errors import CopycatError, PluginFault, Rule, Unsuitable
 from .game import verdict
+from .labels import brief
 from .limits import MAX_SEED, whole
 from .plugins import make_agent
 from .problem import Problem
@@ -60,7 +61,7 @@ def converse(
             raise PluginFault.caught(name, error) from error
         rule = Rule.LEGAL
         if not isinstance(pulls, Pulls):
-            fault = f"yielded {pulls!r:.60}; yield Pulls(...) or Pulls.of_arms(...)"
+            fault = f"yielded {brief(pulls)}; yield Pulls(...) or Pulls.of_arms(...)"
         elif misfit := pulls.misfit(problem.n_arms):
             fault = f"asked for an illegal action: {misfit}"
         elif pulls.total > left:
@@ -82,7 +83,7 @@ def _checked_recommendation(name: str, value: object, n_arms: int) -> int:
     if isinstance(value, int | np.integer) and not isinstance(value, bool) and 0 <= value < n_arms:
         return int(value)
     raise PluginFault(
-        f"{name} returned {value!r:.60}; return the index of an arm, an int from 0 to {n_arms - 1}",
+        f"{name} returned {brief(value)}; return an arm's index, an int from 0 to {n_arms - 1}",
         rule=Rule.RETURN,
     )
 
@@ -95,7 +96,7 @@ def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) ->
     """
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, LinearBanditCopycatEnv):
-        raise CopycatError(f"play needs an environment from gym.make(ENV_ID); got {env!r:.60}")
+        raise CopycatError(f"play needs an environment from gym.make(ENV_ID); got {brief(env)}")
     player, n_arms = make_agent(agent), inner.problem.n_arms
     if env.action_space.shape != (n_arms,) or Interface.of(env.observation_space) != Interface():
         raise CopycatError(

@@ -12,6 +12,11 @@ def printable(text: str, width: int | None = None) -> str:
     return shown if width is None or len(shown) <= width else shown[: width - 1] + "…"
 
 
+def brief(value: object) -> str:
+    """A value as an error message quotes it."""
+    return printable(" ".join(repr(value).split()), 70)
+
+
 def csv_text(text: str) -> str:
     """`text` for a CSV cell, with an apostrophe where a spreadsheet would see a formula."""
     shown = printable(text)

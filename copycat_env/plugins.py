@@ -9,6 +9,7 @@ from typing import Any
 
 from .agent import Agent
 from .errors import CopycatError, PluginFault, unknown
+from .labels import brief
 from .observers import Observer
 from .sources import import_file, import_module
 from .specs import check_options, parse_spec
@@ -54,7 +55,7 @@ def _make(kind: str, method: str, spec: object) -> Any:
         raise CopycatError(f"pass an {kind}, not its class: write {made.__name__}()")
     if not isinstance(made, Agent if kind == "agent" else Observer):
         raise CopycatError(
-            f"{spec!r:.80} is not an {kind}; subclass copycat_env.{kind.title()} "
+            f"{brief(spec)} is not an {kind}; subclass copycat_env.{kind.title()} "
             f"and give it a {method} method"
         )
     return made
@@ -80,7 +81,11 @@ def _factory(kind: str, name: str) -> Callable[..., Any]:
     else:
         module = _guarded(place, lambda: _module(place))
         if not hasattr(module, attribute):
-            classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+            classes = [
+                key
+                for key, value in vars(module).items()
+                if isinstance(value, type) and not value.__module__.startswith("copycat_env.")
+            ]
             raise unknown(f"class in {place}:", attribute, classes)
         factory = getattr(module, attribute)
     if not callable(factory):

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from .arrays import Floats, Ints, ReadOnly, locked, numbers
 from .coding import check_box
 from .errors import IllegalPulls
+from .labels import brief
 from .limits import MAX_BUDGET
 
 
@@ -40,6 +41,10 @@ class Pulls(ReadOnly):
                 "Pulls needs a row of coefficients for each action, and at least one; got shape "
                 f"{rows.shape}. To pull arms by index, use Pulls.of_arms"
             )
+        if rows.ndim == 1 and rows.dtype.kind in "iu" and rows.max() > 1:
+            raise IllegalPulls(
+                "Pulls takes coefficients from -1 to 1; to pull arms by index, use Pulls.of_arms"
+            )
         check_box("Pulls", rows)
         rows = locked(np.atleast_2d(rows).astype(np.float32).astype(np.float64))
         self.__dict__.update(coefficients=rows, arms=None)
@@ -50,7 +55,9 @@ class Pulls(ReadOnly):
         """Pulls of plain arms, by index. Nothing of size K×K is built."""
         indices = numbers("arms", arms)
         if indices.ndim > 1 or indices.size == 0 or indices.dtype.kind not in "iu":
-            raise IllegalPulls(f"Pulls.of_arms needs one or more integer indices; got {arms!r:.60}")
+            raise IllegalPulls(
+                f"Pulls.of_arms needs one or more integer indices; got {brief(arms)}"
+            )
         indices = np.array(indices, dtype=np.int64, ndmin=1)
         listed = indices.tolist()  # for a round's few arms, Python's min and max are the faster
         if min(listed) < 0:
@@ -71,12 +78,12 @@ class Pulls(ReadOnly):
         listed = given.tolist()
         if given.dtype.kind == "f" and not all(count.is_integer() for count in listed):
             raise IllegalPulls(
-                f"counts must be whole numbers; round them first. Got {listed!r:.60}"
+                f"counts must be whole numbers; round them first. Got {brief(listed)}"
             )
         if min(listed) < 1:
             raise IllegalPulls(
                 f"an action has count {min(listed)}, so it would have no mean payoff; "
-                "leave it out, or play it at least once"
+                "leave it out, or raise Unsuitable if the budget is too small for your agent"
             )
         if max(listed) > MAX_BUDGET:
             raise IllegalPulls(f"a count of {max(listed):,} is past any budget; ask for fewer")

@@ -38,7 +38,7 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Value]]:
         if option is None:
             raise CopycatError(
                 f"cannot read {rest!r} in {spec!r}; write each option as key=value, "
-                "with quotes around a value that holds a comma"
+                "with quotes around a value that holds a comma, and give each name its own flag"
             )
         if option[1] in options:
             raise CopycatError(f"{spec!r} gives {option[1]} twice; keep one")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Self
+from typing import Self, overload
 
 import numpy as np
 
@@ -10,12 +10,14 @@ from .arrays import Floats, Ints, ReadOnly, locked
 from .problem import Problem
 from .pulls import Pulls
 
+Run = tuple[Floats, int]
+
 
 class Transcript(ReadOnly):
     """Every pull of an episode, as ordered runs of (coefficients, count).
 
     Equal actions in a row make one run, so nothing shows where a round ended or how the agent
-    phrased its pulls. Iterate for the runs, or use the arrays.
+    phrased its pulls. Iterate or index for the runs, or use the arrays.
 
     Attributes:
         n_arms: the number of arms.
@@ -91,12 +93,21 @@ class Transcript(ReadOnly):
     def __len__(self) -> int:
         return len(self.counts)
 
-    def __iter__(self) -> Iterator[tuple[Floats, int]]:
-        edges = np.searchsorted(self.entry_run, np.arange(len(self) + 1))
-        for start, end, count in zip(edges, edges[1:], self.counts.tolist(), strict=False):
-            row = np.zeros(self.n_arms)
-            row[self.entry_arm[start:end]] = self.entry_value[start:end]
-            yield locked(row), count
+    @overload
+    def __getitem__(self, place: int) -> Run: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[Run]: ...
+    def __getitem__(self, place: int | slice) -> Run | list[Run]:
+        run = range(len(self))[place]
+        if isinstance(run, range):
+            return [self[each] for each in run]
+        start, end = self.entry_run.searchsorted((run, run + 1))
+        row = np.zeros(self.n_arms)
+        row[self.entry_arm[start:end]] = self.entry_value[start:end]
+        return locked(row), int(self.counts[run])
+
+    def __iter__(self) -> Iterator[Run]:
+        return (self[run] for run in range(len(self)))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Transcript) and all(

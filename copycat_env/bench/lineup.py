@@ -6,9 +6,10 @@ from typing import TypeAlias, TypeVar
 import numpy as np
 
 from ..agent import Agent
-from ..catalogue import make_instance
+from ..catalogue import swept_instance
 from ..errors import CopycatError
 from ..instance import Instance
+from ..labels import brief
 from ..observers import Observer, PriorObserver
 from ..plugins import make_agent, make_observer
 from ..problem import Problem
@@ -64,7 +65,7 @@ def sweep_points(sweep: Sweep | None) -> list[dict[str, Value]]:
     """The points of a sweep such as "budget=500,1000", or the one empty point of a plain run."""
     if sweep is None:
         return [{}]
-    advice = f"sweep one setting over numbers, as in budget=500,1000,2000; got {sweep!r:.80}"
+    advice = f"sweep one setting over numbers, as in budget=500,1000,2000; got {brief(sweep)}"
     if isinstance(sweep, str):
         key, _, listed = sweep.partition("=")
         sweep = {key.strip(): [parse_value(each) for each in listed.split(",")]}
@@ -83,5 +84,5 @@ def game_at(
     """The instance and problem at one point of a sweep."""
     options = dict(point)
     budget, noise = options.pop("budget", budget), options.pop("noise", noise)  # type: ignore[assignment]
-    made = make_instance(instance, **options)
+    made = swept_instance(instance, options)
     return made, made.problem(budget, noise, coding)

@@ -77,7 +77,10 @@ def _error(row: Row) -> str:
 
 
 def _with_margin(value: float, interval: list[float]) -> str:
-    return f"{value:z.2f} ±{max(value - interval[0], interval[1] - value):.2f}"
+    below, above = value - interval[0], interval[1] - value
+    if abs(below - above) > 0.025:  # a ± would then reach well past the interval's nearer end
+        return f"{value:z.2f} [{interval[0]:z.2f}, {interval[1]:z.2f}]"
+    return f"{value:z.2f} ±{max(below, above):.2f}"
 
 
 def how_to_read(results: Results) -> list[str]:

@@ -79,7 +79,9 @@ class Trial:
         try:
             return play_rounds(self.problem, self.agent, self.settings.seed, number, phase, theta)
         except PluginFault as fault:
-            raise fault.during(self.settings.seed, f"{phase}:{number}") from fault.__cause__
+            where = "".join(f"at {key}={value}, " for key, value in self.point.items())
+            located = PluginFault(f"{where}{fault}", fault.trace, fault.rule)
+            raise located.during(self.settings.seed, f"{phase}:{number}") from fault.__cause__
 
     def sightings(
         self, phase: str, numbers: range, tally: Tally | None = None

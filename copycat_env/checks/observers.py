@@ -91,7 +91,7 @@ def _check_fairness(observer: Observer, findings: Findings) -> None:
     """Chance may favour the first arm on one symmetric instance, but not on all of several."""
 
     def favours_first(dim: int) -> bool:
-        problem = make_instance("independent", dim=dim).problem(200)
+        problem = make_instance(f"independent,dim={dim}").problem(200)
         rehearsed = _rehearsed(observer, problem, _each_once)
         scores: Floats = suspicion(rehearsed, problem, _episodes(problem, _each_once, 100))
         return bool(np.mean(scores[:, 0] > scores[:, 1:].max(axis=1)) > 2 / dim)

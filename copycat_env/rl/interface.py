@@ -12,6 +12,7 @@ from ..arrays import numbers
 from ..belief import Observation
 from ..coding import Action
 from ..errors import CopycatError
+from ..labels import brief
 
 _FORMAT = 1
 _MARK = "copycat_interface"
@@ -63,7 +64,7 @@ def arm_indices(action: ArrayLike, n_arms: int) -> NDArray[np.int64]:
     arms = numbers("the action", action)
     if arms.dtype.kind not in "iu" or arms.min() < 0 or arms.max() >= n_arms:
         raise CopycatError(
-            f"a discrete action is an int from 0 to {n_arms - 1}; got {action!r:.60}"
+            f"a discrete action is an int from 0 to {n_arms - 1}; got {brief(action)}"
         )
     return arms
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
 from ..errors import CopycatError
+from ..labels import brief
 from ..vector import LinearBanditCopycatVectorEnv
 from .interface import Interface
 from .wrappers import MarkedWrapper
@@ -32,7 +33,7 @@ class SB3VecEnv(VecEnv):
     ) -> None:
         if not isinstance(envs, LinearBanditCopycatVectorEnv):
             raise CopycatError(
-                f"SB3VecEnv takes gym.make_vec(ENV_ID, n) as it comes, unwrapped; got {envs!r:.60}"
+                f"SB3VecEnv takes gym.make_vec(ENV_ID, n) as it comes, unwrapped; got {brief(envs)}"
             )
         self.envs = envs
         space = envs.single_observation_space

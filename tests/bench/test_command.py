@@ -6,6 +6,7 @@ import sys
 
 import pytest
 
+from copycat_env import benchmark
 from probes import COPYCAT
 
 QUICK = ["--episodes", "50", "--observer", "count"]
@@ -72,11 +73,28 @@ def test_the_table_shows_the_figures_of_the_json(copycat):
     row = json.loads(copycat("bench", "--agent", "secure", *QUICK, "--json")[1])["results"][0]
     table = copycat("bench", "--agent", "secure", *QUICK)[1]
     low, high = row["error_interval"]
-    assert (
-        f"{row['error_rate']:.3f} [{low:.3f}, {high:.3f}]  {row['equivocation_bits']:.2f} ±"
-        in table
-    )
+    shown = f"{row['error_rate']:.3f} [{low:.3f}, {high:.3f}]  {row['equivocation_bits']:.2f} "
+    assert shown in table
     assert "How to read it" in table
+
+
+def test_a_lopsided_interval_is_shown_by_its_ends():
+    results = benchmark("uniform", [], episodes=20)
+    results["results"][0] |= {"copy_rate": 1.0, "copy_interval": [0.83, 1.0]}
+    results["results"][0] |= {"coverage": 0.5, "coverage_interval": [0.4, 0.61]}
+    assert "1.00 [0.83, 1.00]  0.50 ±0.11" in str(results)
+
+
+def test_a_fault_in_a_sweep_names_its_point(copycat, tmp_path):
+    (tmp_path / "fixed.py").write_text(
+        "from copycat_env import Agent, Pulls\n"
+        "class Fixed(Agent):\n"
+        "    def play(self, problem, rng):\n"
+        "        yield Pulls.of_arms(0, 50)\n"
+        "        return 0\n"
+    )
+    status, _, err = copycat("bench", "--agent", "fixed.py:Fixed", "--sweep", "budget=99,20")
+    assert status == 1 and "at budget=20, Fixed overspent" in err
 
 
 def test_plug_ins_come_by_module_and_by_entry_point(mine, tmp_path):
@@ -120,6 +138,11 @@ def test_plug_ins_come_by_module_and_by_entry_point(mine, tmp_path):
         ("bench --agent mine.py:Mien", "did you mean 'Mine'"),
         ("bench --agent mine.py:Blind", "is not an agent"),
         ("bench --instance duel --table t.csv", "not both"),
+        ("bench --instance t.csv", "--table"),
+        ("bench --sweep budget=99 --sweep noise=1", "one --sweep"),
+        ("bench --sweep budgets=99", "did you mean 'budget'"),
+        ("bench --agent uniform secure", "--agent A --agent B"),
+        ("bench --agent uniform,secure", "its own flag"),
         ("bench --noise nan", "noise must be a number"),
         ("bench --replay 17", "PHASE:NUMBER"),
         ("bench --out mine.py", "cannot make the folder"),

@@ -56,3 +56,17 @@ def test_a_transcript_is_read_only_even_after_pickling():
 def test_bad_pulls_are_refused(make, message):
     with pytest.raises(CopycatError, match=message):
         make()
+
+
+def test_runs_can_be_indexed_as_a_list():
+    transcript = Transcript(3, [Pulls.of_arms([2, 0], [5, 6]), Pulls([[0, 0, 0], [1, -1, 0]], 7)])
+    runs = [([0, 0, 1], 5), ([1, 0, 0], 6), ([0, 0, 0], 7), ([1, -1, 0], 7)]
+    assert [(transcript[n][0].tolist(), transcript[n][1]) for n in range(-4, 4)] == runs * 2
+    assert [(row.tolist(), count) for row, count in transcript[1::2]] == runs[1::2]
+    with pytest.raises(IndexError):
+        transcript[4]
+
+
+def test_indices_given_as_coefficients_are_sent_to_of_arms():
+    with pytest.raises(ValueError, match=r"use Pulls\.of_arms"):
+        Pulls(range(16), 10)
