@@ -8,12 +8,14 @@ python grade.py 1 FOLDER --class --seed PHRASE --out MARKS       a folder of sub
 import argparse
 import hashlib
 import sys
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
 from grading import reports
-from grading.rubric import Rubric, mark
+from grading.rubric import mark
 
 ASSIGNMENTS = {
     folder.name[1:].partition("_")[0]: folder
@@ -21,7 +23,7 @@ ASSIGNMENTS = {
 }
 
 
-def grade_class(rubric: Rubric, folder: Path, seed: int, out: Path) -> None:
+def grade_class(marker: Callable[[Path], reports.Marks], folder: Path, out: Path) -> None:
     """Mark each subfolder or Python file of `folder` as one student's work."""
     places = [
         place
@@ -35,7 +37,7 @@ def grade_class(rubric: Rubric, folder: Path, seed: int, out: Path) -> None:
     students = {}
     for place in places:
         name = place.stem if place.is_file() and place.with_suffix("") not in places else place.name
-        students[name] = mark(rubric, place, seed)
+        students[name] = marker(place)
         reports.write_results(out / "students" / name, students[name])
         print(f"{reports.total(students[name]):5g}  {name!r}", flush=True)
     reports.write_gradebook(out / "gradebook.csv", students)
@@ -71,10 +73,11 @@ def main() -> None:
     rubric = import_module(f"assignments.{ASSIGNMENTS[args.assignment].name}.rubric").RUBRIC
     rubric = replace(rubric, seconds=args.seconds or rubric.seconds)
     seed = int.from_bytes(hashlib.sha256((args.seed or "practice").encode()).digest()[:15])
+    marker = partial(mark, rubric, ASSIGNMENTS[args.assignment], seed=seed)
     if args.whole_class:
-        grade_class(rubric, folder, seed, args.out)
+        grade_class(marker, folder, args.out)
     else:
-        marks = mark(rubric, folder, seed)
+        marks = marker(folder)
         if args.out:
             reports.write_results(args.out, marks)
         print(reports.as_text(marks))

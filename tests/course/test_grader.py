@@ -77,6 +77,18 @@ def test_the_leaderboard_ranks_by_points_and_then_by_the_figure(tmp_path):
     assert standings == [("1", "b", 55), ("2", "a", 55), ("3", "c", 0)]
 
 
+def test_a_submission_may_import_what_was_handed_out(tmp_path):
+    only_counter = ("class Detective", "from padded import Padded\nclass Unfinished")
+    assert scores(graded(2, [variant(2, tmp_path / "work", only_counter)], tmp_path)) == [40, 0, 0]
+
+
+def test_the_grader_does_not_guess_between_two_files(tmp_path):
+    for name in ("final", "backup"):
+        variant(1, tmp_path / "work" / name)
+    parts = graded(1, [tmp_path / "work"], tmp_path)
+    assert "2 files to choose from" in parts[0]["output"]
+
+
 def test_no_secret_is_in_the_submissions_process(tmp_path, monkeypatch):
     monkeypatch.setenv("GRADING_NOTE", "open sesame")
     (tmp_path / "best_arm.py").write_text(

@@ -27,17 +27,18 @@ class Submission:
     """A student's file, loaded in a child process that knows only what it is sent.
 
     Requests travel as pickles, and replies as JSON, so no object of the student's enters the
-    grader. Only time spent waiting for a reply counts against `seconds`.
+    grader. Only time spent waiting for a reply counts against `seconds`. The file can import
+    from its own folder, and from `given`, the folder that was handed out.
     """
 
-    def __init__(self, file: Path, seconds: float, megabytes: int) -> None:
+    def __init__(self, file: Path, given: Path, seconds: float, megabytes: int) -> None:
         self.file = file.resolve()
         self.printed = b""  # the end of what it printed
         self._seconds = self._left = seconds
         self._deadline = float("inf")
         self._reason: str | None = None
         self._child: Any = subprocess.Popen(
-            [sys.executable, "-P", "-B", "-u", _WORKER, self.file, str(megabytes)],
+            [sys.executable, "-P", "-B", "-u", _WORKER, self.file, given.resolve(), str(megabytes)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,

@@ -62,19 +62,24 @@ def error_rate(agent: Agent, seed: int, **settings: Any) -> float:
     )
 
 
-def mark(rubric: Rubric, place: Path, seed: int) -> list[Mark]:
-    """Mark a file, or the folder that holds it. Each part gets a fresh process."""
-    files = (
-        [place] if place.is_file() else sorted(place.rglob(rubric.file), key=lambda f: len(f.parts))
-    )
-    if not files:
-        return [Mark(part, 0, f"There is no {rubric.file}; hand it in.") for part in rubric.parts]
-    return [_mark_part(rubric, part, files[0], seed) for part in rubric.parts]
+def mark(rubric: Rubric, given: Path, place: Path, seed: int) -> list[Mark]:
+    """Mark a file, or the folder that holds it. `given` is the assignment's own folder."""
+    found = [place] if place.is_file() else sorted(place.rglob(rubric.file))
+    files = [each for each in found if len(each.parts) == min(len(f.parts) for f in found)]
+    if len(files) == 1:
+        return [_mark_part(rubric, part, files[0], given, seed) for part in rubric.parts]
+    reason = f"There is no {rubric.file}; hand it in."
+    if files:
+        listed = ", ".join(repr(str(each.relative_to(place))) for each in files[:3])
+        reason = (
+            f"There are {len(files)} files to choose from ({listed}); keep one, or use --class."
+        )
+    return [Mark(part, 0, reason) for part in rubric.parts]
 
 
-def _mark_part(rubric: Rubric, part: Part, file: Path, seed: int) -> Mark:
+def _mark_part(rubric: Rubric, part: Part, file: Path, given: Path, seed: int) -> Mark:
     try:
-        with Submission(file, rubric.seconds, rubric.megabytes) as submission:
+        with Submission(file, given, rubric.seconds, rubric.megabytes) as submission:
             verdict = part.judge(submission, seed)
     except (Failure, PluginFault) as fault:
         reason = fault.__cause__ if isinstance(fault.__cause__, Failure) else fault

@@ -7,6 +7,7 @@ import pickle
 import sys
 import traceback
 from collections.abc import Generator
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -41,9 +42,10 @@ class Worker:
 
     def call(self, name: str, arguments: tuple[Any, ...]) -> Any:
         value = self._named(name)(*arguments)
-        if np.asarray(value).dtype.kind not in "fiub":
-            raise Mistake(f"{name} must return numbers; it returned {value!r:.80}.")
-        return np.asarray(value, dtype=float).tolist()
+        with suppress(ValueError):  # a ragged tuple, such as all that lstsq returns
+            if np.asarray(value).dtype.kind in "fiub":
+                return np.asarray(value, dtype=float).tolist()
+        raise Mistake(f"{name} must return a number or one array, not a {type(value).__name__}.")
 
     def make(self, name: str) -> None:
         self._player = self._named(name)()
@@ -97,7 +99,7 @@ def described(error: BaseException, folder: Path, megabytes: int) -> str:
     elif isinstance(error, MemoryError):
         headline = f"Your code ran past the memory limit of {megabytes} MB."
     else:
-        headline = "Your code crashed."
+        headline = f"Your code crashed with {type(error).__name__}."
     frames = traceback.extract_tb(error.__traceback__)
     theirs = [frame for frame in frames if Path(frame.filename).is_relative_to(folder)]
     lines = traceback.format_list(theirs[-3:]) + traceback.format_exception_only(error)
@@ -105,7 +107,7 @@ def described(error: BaseException, folder: Path, megabytes: int) -> str:
 
 
 def main() -> None:
-    file, megabytes = Path(sys.argv[1]), int(sys.argv[2])
+    file, given, megabytes = Path(sys.argv[1]), sys.argv[2], int(sys.argv[3])
     # The channel moves off the standard streams, so that print and input cannot disturb it.
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -114,7 +116,7 @@ def main() -> None:
         import resource
 
         resource.setrlimit(resource.RLIMIT_DATA, (megabytes * 2**20,) * 2)
-    sys.path.append(str(file.parent))
+    sys.path += [str(file.parent), given]
     worker = Worker(file)
     while requests.peek(1):
         request, arguments = pickle.load(requests)

@@ -38,7 +38,7 @@ def least_squares(submission: Submission, seed: int) -> Verdict:
             if played is vectors:
                 raise
             theta = np.zeros(4)  # a crash on the singular case costs that case alone
-        if not np.allclose(played @ theta, played @ wanted, atol=1e-5):
+        if not np.allclose(played @ theta, played @ wanted, atol=5e-3):  # a small ridge passes
             share -= worth
             advice.append(hint)
     return Verdict(max(share, 0), f"{3 - len(advice)} of 3 cases are right.", "\n".join(advice))

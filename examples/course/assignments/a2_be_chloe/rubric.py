@@ -24,9 +24,14 @@ def counter(submission: Submission, seed: int) -> Verdict:
 
 
 def two_suspects(submission: Submission, seed: int) -> Verdict:
-    bits = watch(submission, "Detective", Padded(), seed)["equivocation_bits"]
-    advice = "All counts are equal, so look at time. Which arms are missing from the padding?"
-    share = ramp(bits, full=1.25, none=3.5)
+    figures = watch(submission, "Detective", Padded(), seed)
+    bits = figures["equivocation_bits"]
+    advice = (
+        "All counts are equal, so look at time: which arms are missing from the padding? A rule "
+        "must work in over 95% of episodes, and runs can merge across rounds."
+    )
+    # Bits jump where a rule works in about 95% of episodes, so naming the arm also earns these.
+    share = 1 if figures["copy_rate"] >= 0.9 else ramp(bits, full=1.25, none=3.5)
     return Verdict(share, f"{bits:z.2f} bits left, of 3.93.", advice, {"bits left": round(bits, 3)})
 
 
