@@ -46,8 +46,9 @@ class _View:
         self.size = self.run_size[self.run]
         self.presence = self.total(self.share)
         self.divisor = np.where(self.presence > 0, self.presence, 1)
-        self.first = self.last_of(np.arange(len(self.arm))[::-1])
-        self.last = self.last_of(np.arange(len(self.arm)))
+        self.visits = np.bincount(self.arm, minlength=self.n_arms)
+        self.by_arm = np.append(self.arm.argsort(kind="stable"), -1)
+        self.first, self.last = self.visit(0), self.visit(-1)
 
     def total(self, values: Floats) -> Floats:
         return np.bincount(self.arm, values, self.n_arms).astype(np.float64)
@@ -57,6 +58,13 @@ class _View:
     ) -> Floats:
         """The mean of a value of each entry, over the pulls that an arm took part in."""
         return self.total(self.share * values) / self.divisor
+
+    def visit(self, number: int) -> Ints:
+        """Each arm's entry of this number, counted as in a list; -1 if it has too few."""
+        ends = self.visits.cumsum()
+        starts = ends - self.visits
+        places = (starts if number >= 0 else ends) + number
+        return self.by_arm[np.where((starts <= places) & (places < ends), places, -1)]
 
     def last_of(self, entries: Ints) -> Ints:
         """Each arm's last entry in this listing, or -1."""
@@ -88,10 +96,11 @@ class _View:
         return [
             *self.at(self.first, *marks),
             *self.at(self.last, *marks),
+            *(each for n in (1, 2, -2) for each in self.at(self.visit(n), self.run, before, after)),
             (-self.last).argsort(kind="stable").argsort().astype(np.float64),
             self.mean(self.end).round(9),
             self.mean(np.abs(after - before)),
-            self.total(np.ones(len(self.arm))),
+            self.visits.astype(np.float64),
         ]
 
     def signs(self) -> list[Floats]:

@@ -105,5 +105,7 @@ def test_ties_are_broken_at_random(spec, level):
 )
 def test_error_agrees_with_an_independent_model(spec, coding, at_16, at_64):
     for dim, expected, episodes in ((16, at_16, 5000), (64, at_64, 2000)):
-        measured = error_rate(spec, make_instance("duel", dim=dim).problem(coding=coding), episodes)
+        measured = error_rate(
+            spec, make_instance(f"duel,dim={dim}").problem(coding=coding), episodes
+        )
         assert measured == pytest.approx(expected, abs=margin(expected, episodes, 10_000))

@@ -74,7 +74,7 @@ def test_a_wrapper_that_cuts_the_episode_short_is_named():
         (Scripted(Pulls.of_arms(2)), "numbered 0 to 1"),
         (Scripted(Pulls([1, 0, 0])), "3 coefficients"),
         (Scripted([1, 0]), "yield Pulls"),
-        *((Scripted(answer=a), "index of an arm") for a in (None, 2, -1, 1.0, True, "0", [0])),
+        *((Scripted(answer=a), "an arm's index") for a in (None, 2, -1, 1.0, True, "0", [0])),
     ],
 )
 def test_a_faulty_agent_is_stopped_before_its_pull_is_made(agent, message):
