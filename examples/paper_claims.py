@@ -66,6 +66,7 @@ class Claims:
             ("duel", 2000, everyone),
             ("sphere", 8000, everyone),
             ("sphere", 10**6, ["secure"]),
+            ("diabetes", 8000, ["secure"]),
         ]
         for instance, budget, agents in games:
             for agent in agents:
