@@ -1,0 +1,119 @@
+"""What the release of format 1 stored, and what it did next: every later version is held to it."""
+
+import json
+import pickle
+import shutil
+from importlib import import_module
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.envs.registration import EnvSpec
+
+import make_samples as made
+from copycat_env import ENV_ID, benchmark, make_instance, play
+
+SAMPLES = Path(__file__).with_name("format-1")
+EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+
+
+def unpickled(name):
+    return pickle.loads((SAMPLES / "pickles" / f"{name}.pickle").read_bytes())
+
+
+def holds(new, old):
+    """Whether `new` has all that `old` has. A later version may add keys."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == pytest.approx(old) if isinstance(old, float) else new == old
+
+
+@pytest.fixture
+def samples(tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(SAMPLES, tmp_path / "samples"))
+
+
+@pytest.mark.parametrize("name", ["finished", "own-agent"])
+def test_a_finished_run_opens_whole(copycat, samples, name):
+    stored = json.loads(Path(name, "results.json").read_text())
+    assert copycat("report", name)[0] == 0
+    page = Path(name, "report.html").read_text(encoding="utf-8")
+    assert all(row["agent"] in page for row in stored["results"])
+    assert holds(benchmark(**made.RUNS[name], out=name)["results"], stored["results"])
+
+
+def test_a_half_finished_run_ends_as_an_unbroken_one_did(samples):
+    tallies = json.loads(Path("half-finished/run.json").read_text())["tallies"]
+    assert [each["episodes"] for each in tallies] == [2000, 2000]
+    resumed = benchmark(**made.RUNS["half-finished"], out="half-finished")
+    assert holds(resumed["results"], EXPECTED["runs"]["half-finished"])
+
+
+@pytest.mark.parametrize(("name", "count"), made.AHEAD.items())
+def test_an_environment_carries_on_from_mid_episode(name, count):
+    assert made.steps(unpickled(name), count) == pytest.approx(EXPECTED["pickles"][name], abs=2e-6)
+
+
+def test_results_print_and_hold_the_same_figures():
+    results = unpickled("results")
+    assert str(results).splitlines()[0] == EXPECTED["pickles"]["results"]
+    today = benchmark("od-linbai", "count", episodes=50, **made.RUN)
+    assert type(results) is type(today) and holds(today["results"], results["results"])
+
+
+def test_instances_agents_and_observers_play_as_they_did():
+    errors = [made.errors("uniform", instance=each, budget=8) for each in unpickled("instances")]
+    assert errors == EXPECTED["pickles"]["instances"]
+    errors = made.errors(unpickled("agents"), instance="duel,dim=8", budget=100)
+    assert errors == EXPECTED["pickles"]["agents"]
+    stored = dict(zip(("prior", "count", "last-round"), unpickled("observers"), strict=True))
+    rows = [benchmark("od-linbai", each, episodes=50, **made.RUN) for each in (stored, [*stored])]
+    assert rows[0] == rows[1]
+
+
+def test_a_problem_an_episode_a_transcript_and_pulls_equal_new_ones():
+    problem = make_instance(made.GAME["instance"]).problem(made.GAME["budget"])
+    assert unpickled("problem") == problem and hash(unpickled("problem")) == hash(problem)
+    episode = play(gym.make(ENV_ID, **made.GAME), "weighing", seed=1)
+    assert unpickled("episode") == episode and unpickled("transcript") == episode.transcript
+    assert unpickled("transcript").arm_counts.tolist() == [8] * 4
+    coded, plain = unpickled("pulls")
+    assert coded.combine(np.array([5.0, 2.0])).tolist() == [3] and coded.total == 3
+    assert plain.arms.tolist() == [1, 0] and plain.misfit(1) and not plain.misfit(2)
+
+
+def test_a_spec_makes_the_wrapped_environment():
+    stored = gym.make(EnvSpec.from_json((SAMPLES / "spec.json").read_text()))
+    new = made.wrapped(*made.MODELS["ranked"])
+    for env in (stored, new):
+        env.reset(seed=0)
+    assert made.steps(stored, 20) == made.steps(new, 20)
+
+
+@pytest.mark.parametrize("name", made.MODELS)
+def test_a_model_makes_the_same_errors(name):
+    assert made.model_errors(SAMPLES / f"{name}.zip") == EXPECTED["models"][name]
+
+
+def test_a_pickled_model_agent_makes_the_same_errors():
+    errors = made.errors(unpickled("sb3"), instance=made.GAME["instance"], budget=8)
+    assert errors == EXPECTED["models"]["discrete"][:1]
+
+
+@pytest.mark.parametrize(("game", "errors"), [*zip(made.GAMES, EXPECTED["errors"], strict=True)])
+def test_one_seed_gives_each_agent_the_same_errors(game, errors):
+    assert made.errors(made.AGENTS, **game) == errors
+
+
+def test_every_module_path_still_leads_to_its_names():
+    paths = EXPECTED["modules"].items()
+    lost = [
+        f"{path}.{name}"
+        for path, names in paths
+        for name in ["__name__", *names]
+        if not hasattr(import_module(path), name)
+    ]
+    assert len(paths) > 80 and lost == []
