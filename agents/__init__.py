@@ -1,10 +1,11 @@
 """The built-in agents, and the G-optimal design that they share."""
 
-from .design import g_optimal_design
+from copycat_env.rl import SB3Agent
+
 from .g_optimal import GOptimal
 from .od_linbai import ODLinBAI
+from .parts.design import g_optimal_design
 from .per_entry import PerEntry
-from .sb3 import SB3Agent
 from .secure import CodedSecureBAI
 from .shortlist import Shortlist
 from .uniform import Uniform

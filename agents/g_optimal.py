@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from copycat_env import Agent, Problem, Pulls
-from copycat_env.agent import Play
+from copycat_env.model.agent import Play
 
-from .budgets import apportion, require_budget
-from .fixed import FixedPlan
-from .rounds import first_round
+from .parts.budgets import apportion, require_budget
+from .parts.fixed import FixedPlan
+from .parts.rounds import first_round
 
 
 class GOptimal(Agent):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from copycat_env import Agent, Problem, Pulls
-from copycat_env.agent import Play
+from copycat_env.model.agent import Play
 
-from .budgets import halvings, round_length
-from .estimation import leaders
-from .rounds import first_round
+from .parts.budgets import halvings, round_length
+from .parts.estimation import leaders
+from .parts.rounds import first_round
 
 
 class ODLinBAI(Agent):

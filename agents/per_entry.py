@@ -5,11 +5,11 @@ from functools import lru_cache
 import numpy as np
 
 from copycat_env import Agent, Problem, Pulls, Unsuitable
-from copycat_env.agent import Play
-from copycat_env.arrays import Floats
+from copycat_env.inputs.arrays import Floats
+from copycat_env.model.agent import Play
 
-from .budgets import apportion, require_budget
-from .fixed import FixedPlan
+from .parts.budgets import apportion, require_budget
+from .parts.fixed import FixedPlan
 
 
 class PerEntry(Agent):

@@ -3,14 +3,14 @@
 import numpy as np
 
 from copycat_env import Agent, Problem, Pulls, Unsuitable
-from copycat_env.agent import Play
-from copycat_env.arrays import Floats
-from copycat_env.errors import unknown
+from copycat_env.inputs.arrays import Floats
+from copycat_env.inputs.errors import unknown
+from copycat_env.model.agent import Play
 
-from .budgets import halvings, round_length
-from .coded_sets import CodedSet, merge, sums_of
-from .estimation import fit, leaders
-from .rounds import first_round
+from .parts.budgets import halvings, round_length
+from .parts.coded_sets import CodedSet, merge, sums_of
+from .parts.estimation import fit, leaders
+from .parts.rounds import first_round
 
 DECODERS = ("peel", "joint")
 

@@ -3,12 +3,12 @@
 import numpy as np
 
 from copycat_env import Agent, Problem, Pulls, Unsuitable
-from copycat_env.agent import Play
-from copycat_env.limits import MAX_DIM, whole
+from copycat_env.inputs.limits import MAX_DIM, whole
+from copycat_env.model.agent import Play
 
-from .budgets import halvings, round_length
-from .estimation import leaders
-from .rounds import first_round
+from .parts.budgets import halvings, round_length
+from .parts.estimation import leaders
+from .parts.rounds import first_round
 
 
 class Shortlist(Agent):

@@ -3,11 +3,11 @@
 import numpy as np
 
 from copycat_env import Agent, Problem, Pulls
-from copycat_env.agent import Play
+from copycat_env.model.agent import Play
 
-from .budgets import require_budget
-from .estimation import leader
-from .rounds import first_round
+from .parts.budgets import require_budget
+from .parts.estimation import leader
+from .parts.rounds import first_round
 
 
 class Uniform(Agent):

@@ -6,15 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from copycat_env import Agent, Problem, Pulls
-from copycat_env.agent import Play
-from copycat_env.arrays import Floats
+from copycat_env.inputs.arrays import Floats
+from copycat_env.model.agent import Play
 
-from .budgets import apportion, require_budget
-from .design import spanning_subset
-from .fixed import FixedPlan
 from .g_optimal import design_pulls
+from .parts.budgets import apportion, require_budget
+from .parts.design import spanning_subset
+from .parts.fixed import FixedPlan
+from .parts.rounds import first_round
 from .per_entry import axis_actions
-from .rounds import first_round
 
 _MOST_COEFFICIENTS = 4_000_000  # a code is kept about this small, where the rank allows
 _SWEEPS = 8

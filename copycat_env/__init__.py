@@ -5,22 +5,26 @@ from typing import TYPE_CHECKING
 
 import gymnasium
 
-from .agent import Agent
-from .catalogue import make_instance
-from .drivers import play
-from .errors import CopycatError, PluginFault, Unsuitable
-from .instance import Instance
+from . import moved
+from .envs.policy import PolicyAgent
+from .envs.step_driver import play
+from .inputs.arrays import whiten
+from .inputs.errors import CopycatError, PluginFault, Unsuitable
+from .instances.catalogue import make_instance
+from .model.agent import Agent, Play
+from .model.instance import Instance
+from .model.priors import Prior
+from .model.problem import Problem
+from .model.pulls import Pulls
+from .model.transcript import Transcript
 from .observers import Observer
-from .policy import PolicyAgent
-from .problem import Problem
-from .pulls import Pulls
-from .transcript import Transcript
 
 if TYPE_CHECKING:
-    from .auditing import audit
+    from .bench.auditing import audit
     from .bench.run import benchmark
     from .checks import check
-    from .tables import read_table
+    from .instances.tables import read_table
+    from .reports.results import Results
 
 __all__ = [
     "ENV_ID",
@@ -28,10 +32,13 @@ __all__ = [
     "CopycatError",
     "Instance",
     "Observer",
+    "Play",
     "PluginFault",
     "PolicyAgent",
+    "Prior",
     "Problem",
     "Pulls",
+    "Results",
     "Transcript",
     "Unsuitable",
     "audit",
@@ -40,22 +47,33 @@ __all__ = [
     "make_instance",
     "play",
     "read_table",
+    "whiten",
 ]
+
+moved.install()
 
 # The prefix makes Gymnasium import this package, so the id also works in a fresh subprocess.
 ENV_ID = "copycat_env:LinearBanditCopycat-v0"
 
 gymnasium.register(
     "LinearBanditCopycat-v0",
-    entry_point="copycat_env.environment:LinearBanditCopycatEnv",
-    vector_entry_point="copycat_env.vector:LinearBanditCopycatVectorEnv",
+    entry_point="copycat_env.envs.environment:LinearBanditCopycatEnv",
+    vector_entry_point="copycat_env.envs.vector:LinearBanditCopycatVectorEnv",
 )
 
 # Loaded on first use, so that a process that only steps the environment starts fast.
-_LATE = {"audit": "auditing", "benchmark": "bench.run", "check": "checks", "read_table": "tables"}
+_LATE = {
+    "Results": "reports.results",
+    "audit": "bench.auditing",
+    "benchmark": "bench.run",
+    "check": "checks",
+    "read_table": "instances.tables",
+}
 
 
 def __getattr__(name: str) -> object:
+    if f"{__name__}.{name}" in moved.MOVED:
+        return import_module(f".{name}", __name__)
     if name not in _LATE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_LATE[name]}", __name__), name)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from copycat_env.drivers import play_rounds
+from copycat_env.model.round_driver import play_rounds
 from copycat_env.plugins import make_agent
 
 ROOT = Path(__file__).parent.parent

@@ -1,1 +1,1 @@
-"""The benchmark: agents against observers, and the results in every form."""
+"""The benchmark of agents against observers, and the audit of a log."""

@@ -9,11 +9,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..errors import CopycatError
-from ..sources import fingerprint
-from .files import damaged, read_document, write_document
-from .report import OUTPUTS
-from .suspects import SetTally
+from ..inputs.errors import CopycatError
+from ..plugins.sources import fingerprint
+from ..reports.files import damaged, read_document, write_document
+from ..reports.outputs import OUTPUTS
+from ..secrecy.suspects import SetTally
 from .trial import Tally, Trial
 
 

@@ -5,15 +5,15 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 
-from ..agent import Agent
-from ..catalogue import swept_instance
-from ..errors import CopycatError
-from ..instance import Instance
-from ..labels import brief
+from ..inputs.errors import CopycatError
+from ..inputs.labels import brief
+from ..inputs.specs import Value, parse_value
+from ..instances.catalogue import swept_instance
+from ..model.agent import Agent
+from ..model.instance import Instance
+from ..model.problem import Problem
 from ..observers import Observer, PriorObserver
 from ..plugins import make_agent, make_observer
-from ..problem import Problem
-from ..specs import Value, parse_value
 
 DEFAULT_AGENTS = (
     "uniform",

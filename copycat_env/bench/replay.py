@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from ..errors import CopycatError
-from ..labels import printable
-from ..priors import best_arms
-from ..streams import SCORED
-from ..threads import one_thread
-from .panel import CALIBRATION, SELECTION, TRAINING, Panel, Sighting
+from ..inputs.errors import CopycatError
+from ..inputs.labels import printable
+from ..model.streams import SCORED
+from ..model.threads import one_thread
+from ..model.verdict import best_arms
+from ..secrecy.panel import CALIBRATION, SELECTION, TRAINING, Panel, Sighting
 from .trial import WATCHED, Trial
 
 _PHASES = (SCORED, WATCHED, TRAINING, SELECTION, CALIBRATION)

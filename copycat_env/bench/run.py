@@ -8,21 +8,21 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..agent import Agent
-from ..errors import Unsuitable
-from ..instance import Instance
+from ..engines.local import open_engine
+from ..engines.tasks import Engine
+from ..inputs.errors import Unsuitable
+from ..model.agent import Agent
+from ..model.instance import Instance
+from ..model.streams import SCORED
+from ..model.threads import one_thread
 from ..observers import Observer
-from ..streams import SCORED
-from ..threads import one_thread
+from ..reports.files import FORMAT
+from ..reports.outputs import save_outputs
+from ..reports.results import Results
 from .checkpoint import Checkpoint, claimed
-from .engines import open_engine
-from .files import FORMAT
 from .lineup import Named, Sweep, agents_from, game_at, observers_from, sweep_points
 from .progress import progress_bar
-from .report import save_outputs
-from .results import Results
 from .settings import Settings
-from .tasks import Engine
 from .trial import CHUNK, Tally, Trial
 from .views import view_of
 

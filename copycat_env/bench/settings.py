@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from ..errors import CopycatError
-from ..limits import MAX_EPISODES, MAX_REHEARSALS, MAX_SEED, real, whole
-from .suspects import least_calibration
+from ..inputs.errors import CopycatError
+from ..inputs.limits import MAX_EPISODES, MAX_REHEARSALS, MAX_SEED, real, whole
+from ..secrecy.suspects import least_calibration
 
 
 @dataclass(frozen=True)

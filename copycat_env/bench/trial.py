@@ -4,21 +4,21 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..agent import Agent
-from ..drivers import Rounds, play_rounds
-from ..errors import PluginFault
-from ..instance import Instance
+from ..inputs.errors import PluginFault
+from ..inputs.specs import Value
+from ..model.agent import Agent
+from ..model.instance import Instance
+from ..model.problem import Problem
+from ..model.pulls import Pulls
+from ..model.round_driver import Rounds, play_rounds
+from ..model.streams import SCORED
+from ..model.transcript import Transcript
+from ..model.verdict import best_arms
 from ..observers import Observer
-from ..priors import best_arms
-from ..problem import Problem
-from ..pulls import Pulls
-from ..specs import Value
-from ..streams import SCORED
-from ..transcript import Transcript
-from .intervals import binomial_interval
-from .panel import SELECTION, Panel, Sighting, needs_transcripts, secrecy_figures
+from ..secrecy.intervals import binomial_interval
+from ..secrecy.panel import SELECTION, Panel, Sighting, needs_transcripts, secrecy_figures
+from ..secrecy.suspects import SetTally
 from .settings import Settings
-from .suspects import SetTally
 
 WATCHED = "watched"  # where θ is fixed, secrecy is scored on these episodes from the prior
 CHUNK = 2000  # episodes in a unit of work; tie-breaks depend on it, so it is part of the format

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..drivers import Rounds
+from ..model.round_driver import Rounds
 from .trial import Trial
 
 _MOST_ARMS = 32

@@ -1,10 +1,10 @@
 """A conformance check for users' agents and observers."""
 
-from ..agent import Agent
-from ..errors import PluginFault
+from ..inputs.errors import PluginFault
+from ..model.agent import Agent
+from ..model.threads import one_thread
 from ..observers import Observer
 from ..plugins import is_observer, make_agent, make_observer
-from ..threads import one_thread
 from .agents import examine_agent
 from .findings import Findings
 from .observers import examine_observer

@@ -6,12 +6,12 @@ from functools import partial
 
 import numpy as np
 
-from ..agent import Agent
-from ..coding import RULES
-from ..drivers import play_rounds
-from ..errors import PluginFault, Rule, Unsuitable
-from ..instance import Instance
-from ..problem import Problem
+from ..inputs.errors import PluginFault, Rule, Unsuitable
+from ..model.agent import Agent
+from ..model.coding import RULES
+from ..model.instance import Instance
+from ..model.problem import Problem
+from ..model.round_driver import play_rounds
 from .cases import awkward_instances
 from .findings import Findings
 from .repeats import check_repeats

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..catalogue import make_instance
-from ..instance import Instance
+from ..instances.catalogue import make_instance
+from ..model.instance import Instance
 
 
 def awkward_instances() -> dict[str, Instance]:

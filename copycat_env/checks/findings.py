@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from ..errors import PluginFault, Rule
+from ..inputs.errors import PluginFault, Rule
 
 
 @dataclass

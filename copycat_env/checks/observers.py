@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays import Floats
-from ..catalogue import make_instance
-from ..errors import Rule
+from ..inputs.arrays import Floats
+from ..inputs.errors import Rule
+from ..instances.catalogue import make_instance
+from ..model.problem import Problem
+from ..model.pulls import Pulls
+from ..model.transcript import Transcript
 from ..observers.base import Observer, suspicion, teach
-from ..problem import Problem
-from ..pulls import Pulls
-from ..transcript import Transcript
 from .cases import awkward_instances
 from .findings import Findings
 from .repeats import check_repeats

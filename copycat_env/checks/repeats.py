@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..errors import Rule
+from ..inputs.errors import Rule
 from .findings import Findings
 
 Plugin = TypeVar("Plugin")

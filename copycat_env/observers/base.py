@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..arrays import Floats, Ints, numbers
-from ..errors import CopycatError, PluginFault, Rule
-from ..problem import Problem
-from ..transcript import Transcript
+from ..inputs.arrays import Floats, Ints, numbers
+from ..inputs.errors import CopycatError, PluginFault, Rule
+from ..model.problem import Problem
+from ..model.transcript import Transcript
 
 
 class Observer(ABC):

@@ -4,9 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..problem import Problem
-from ..transcript import Transcript
+from ..inputs.arrays import Floats, Ints
+from ..model.problem import Problem
+from ..model.transcript import Transcript
 
 _WINDOWS = 6
 

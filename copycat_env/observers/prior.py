@@ -4,11 +4,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays import Floats, locked
-from ..priors import Logged, best_arms
-from ..problem import Problem
-from ..streams import stream
-from ..transcript import Transcript
+from ..inputs.arrays import Floats, locked
+from ..model.priors import Logged
+from ..model.problem import Problem
+from ..model.streams import stream
+from ..model.transcript import Transcript
+from ..model.verdict import best_arms
 from .base import Observer
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Floats
-from ..problem import Problem
-from ..transcript import Transcript
+from ..inputs.arrays import Floats
+from ..model.problem import Problem
+from ..model.transcript import Transcript
 from .base import Observer
 
 

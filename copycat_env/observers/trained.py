@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import CopycatError
-from ..problem import Problem
-from ..threads import one_thread
-from ..transcript import Transcript
+from ..inputs.arrays import Floats, Ints
+from ..inputs.errors import CopycatError
+from ..model.problem import Problem
+from ..model.threads import one_thread
+from ..model.transcript import Transcript
 from .base import Observer
 from .features import arm_features
 from .prior import chance_of_being_best

@@ -1,13 +1,14 @@
-"""Reinforcement learning against the copycat. Only `SB3VecEnv` needs Stable-Baselines3."""
+"""Reinforcement learning against the copycat. The wrappers need no Stable-Baselines3."""
 
 from typing import TYPE_CHECKING
 
+from .sb3_agent import SB3Agent
 from .wrappers import AutoRecommend, DiscreteArms, LeaderFirst
 
 if TYPE_CHECKING:
     from .vec_env import SB3VecEnv
 
-__all__ = ["AutoRecommend", "DiscreteArms", "LeaderFirst", "SB3VecEnv"]
+__all__ = ["AutoRecommend", "DiscreteArms", "LeaderFirst", "SB3Agent", "SB3VecEnv"]
 
 
 def __getattr__(name: str) -> object:

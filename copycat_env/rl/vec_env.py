@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from ..errors import CopycatError
-from ..labels import brief
-from ..vector import LinearBanditCopycatVectorEnv
-from .interface import Interface
+from ..envs.interface import Interface
+from ..envs.vector import LinearBanditCopycatVectorEnv
+from ..inputs.errors import CopycatError
+from ..inputs.labels import brief
 from .wrappers import MarkedWrapper
 
 

@@ -5,9 +5,9 @@ from typing import Any, ClassVar, SupportsFloat
 import gymnasium as gym
 from gymnasium.spaces import Discrete
 
-from ..environment import LinearBanditCopycatEnv
-from ..errors import CopycatError
-from .interface import Interface, arm_indices, one_hot, ranked, ranking, unranked
+from ..envs.environment import LinearBanditCopycatEnv
+from ..envs.interface import Interface, arm_indices, one_hot, ranked, ranking, unranked
+from ..inputs.errors import CopycatError
 
 Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
 

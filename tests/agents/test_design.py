@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from copycat_agents import g_optimal_design
-from copycat_agents.support import reduce_support
+from copycat_agents.parts.support import reduce_support
 from copycat_env import CopycatError, make_instance
 
 

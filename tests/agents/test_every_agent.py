@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from copycat_env import Instance, Unsuitable, make_instance
-from copycat_env.drivers import play_rounds
+from copycat_env.model.round_driver import play_rounds
 from copycat_env.plugins import make_agent
 from probes import AGENTS, error_rate, margin
 

@@ -108,10 +108,10 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(cluster, monkeypatch
     address, _, (scheduler, *workers) = cluster
     for worker in workers:
         worker.kill()
-    monkeypatch.setattr("copycat_env.bench.cluster._WORKERLESS_SECONDS", 1)
+    monkeypatch.setattr("copycat_env.engines.cluster._WORKERLESS_SECONDS", 1)
     with pytest.raises(CopycatError, match="has no worker"):
         benchmark("uniform", scheduler=address)
-    monkeypatch.setattr("copycat_env.bench.cluster._WORKERLESS_SECONDS", 60)
+    monkeypatch.setattr("copycat_env.engines.cluster._WORKERLESS_SECONDS", 60)
     threading.Timer(2, scheduler.kill).start()
     with pytest.raises(CopycatError, match="scheduler"):
         benchmark("uniform", scheduler=address)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from copycat_env import Instance, benchmark
-from copycat_env.bench import plots
+from copycat_env.reports import plots
 from probes import ROOT
 
 NASTY = ["=1+1", "<script>alert(1)</script>", r"$\bad{$", "[bold]x\x1b[31m", "_hidden", "糖果"]

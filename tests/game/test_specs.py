@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from copycat_env import CopycatError
-from copycat_env.specs import parse_spec
+from copycat_env.inputs.specs import parse_spec
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 values = (

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from copycat_env import Agent, Instance, Observer, Pulls, Transcript, benchmark, make_instance
-from copycat_env.bench.intervals import binomial_interval
-from copycat_env.bench.suspects import SetTally, calibrate, least_calibration, standings_of_best
 from copycat_env.observers import CountObserver, LastRoundObserver, PriorObserver
+from copycat_env.secrecy.intervals import binomial_interval
+from copycat_env.secrecy.suspects import SetTally, calibrate, least_calibration, standings_of_best
 from probes import margin, reachable_numbers
 
 

@@ -4,8 +4,8 @@ import pytest
 
 from copycat_agents import ODLinBAI, Uniform
 from copycat_env import CopycatError, Pulls, Transcript, audit, benchmark, make_instance
-from copycat_env.drivers import play_rounds
-from copycat_env.logs import read_log
+from copycat_env.bench.logs import read_log
+from copycat_env.model.round_driver import play_rounds
 from probes import ROOT
 
 

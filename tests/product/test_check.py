@@ -6,7 +6,7 @@ import pytest
 
 from copycat_env import Agent, Observer, PluginFault, Pulls, Unsuitable, check
 from copycat_env.checks import examine
-from copycat_env.errors import Rule
+from copycat_env.inputs.errors import Rule
 from copycat_env.plugins import registered
 from probes import AGENTS
 

@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-import copycat_agents.design
-import copycat_env.environment
+import copycat_agents.parts.design
+import copycat_env.envs.environment
 from probes import ROOT
 
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("examples/**/*.md")])
@@ -47,7 +47,7 @@ def test_a_pages_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-@pytest.mark.parametrize("module", [copycat_env.environment, copycat_agents.design])
+@pytest.mark.parametrize("module", [copycat_env.envs.environment, copycat_agents.parts.design])
 def test_docstring_examples(module):
     failed, tried = doctest.testmod(module, extraglobs={"gym": gym, "np": np})
     assert tried and not failed

@@ -104,7 +104,7 @@ class NoTorch:
             raise ModuleNotFoundError(name)
 
 sys.meta_path.insert(0, NoTorch())
-from copycat_env.cli import main
+from copycat_env.cli.commands import main
 from copycat_env.rl import DiscreteArms
 
 assert main(["bench", "--agent", "od-linbai", "--episodes", "10"]) == 0

@@ -8,7 +8,7 @@ import zipfile
 import pytest
 from openpyxl import Workbook
 
-from copycat_env.limits import MAX_ARMS, MAX_DIM, MAX_FILE_BYTES
+from copycat_env.inputs.limits import MAX_ARMS, MAX_DIM, MAX_FILE_BYTES
 
 # The cap is set after the imports, at 150 MB above what they took: less than any of these needs.
 CAPPED = """
@@ -84,4 +84,7 @@ def test_data_past_a_limit_is_refused_in_little_memory(source, message):
 
 def test_importing_the_reader_loads_no_heavy_library():
     heavy = {"openpyxl", "charset_normalizer", "sklearn", "scipy", "pandas"}
-    assert run(f"import sys, copycat_env.tables; print({heavy} & set(sys.modules))") == "set()\n"
+    assert (
+        run(f"import sys, copycat_env.instances.tables; print({heavy} & set(sys.modules))")
+        == "set()\n"
+    )

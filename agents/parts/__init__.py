@@ -1,0 +1,1 @@
+"""What the built-in agents share: designs, estimates and budgets."""

@@ -1,0 +1,5 @@
+"""The `copycat` command."""
+
+from .commands import main
+
+__all__ = ["main"]

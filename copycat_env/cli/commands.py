@@ -1,0 +1,142 @@
+"""What each subcommand does, and how its errors reach the terminal."""
+
+import inspect
+import io
+import json
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from ..bench.auditing import audit
+from ..bench.replay import replay
+from ..bench.run import benchmark, plan
+from ..bench.settings import Settings
+from ..checks import examine
+from ..inputs.errors import CopycatError, PluginFault
+from ..inputs.labels import printable
+from ..inputs.specs import options_of
+from ..instances.catalogue import INSTANCES, make_instance
+from ..model.coding import RULES
+from ..plugins import registered
+from ..reports.outputs import PAGE, redraw
+from ..reports.results import Results
+from .grammar import parse
+from .table_flags import table_from
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status: 2 for bad input, 1 for a fault in a plug-in."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal
+    args = None
+    try:
+        args = parse(sys.argv[1:] if words is None else words)
+        commands = {
+            "bench": _bench,
+            "list": _list,
+            "report": _report,
+            "check": _check,
+            "audit": _audit,
+        }
+        status = commands[args.command](args)
+        sys.stdout.flush()
+        return status or 0
+    except PluginFault as fault:
+        for line in fault.trace.splitlines():
+            _tell(line)
+        _tell(f"copycat: {fault}")
+        return 1
+    except CopycatError as error:
+        _tell(f"copycat: {error}")
+        return 2
+    except MemoryError:
+        _tell("copycat: out of memory; use fewer arms, features or jobs")
+        return 2
+    except KeyboardInterrupt:
+        saved = getattr(args, "out", None)
+        _tell("copycat: stopped" + ("; run the same command to carry on" if saved else ""))
+        return 130
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _tell(line: str) -> None:
+    print(printable(line), file=sys.stderr)
+
+
+def _show(compute: Callable[[], Results], as_json: bool) -> None:
+    with redirect_stdout(sys.stderr):  # whatever a user's code prints stays out of the results
+        results = compute()
+    print(json.dumps(results, indent=1) if as_json else results)
+
+
+def _bench(args: Namespace) -> None:
+    if args.table is not None and args.instance is not None:
+        raise CopycatError("give either --instance or --table, not both")
+    table = table_from(args)
+    instance = table or ("duel" if args.instance is None else args.instance)
+    for note in make_instance(instance).notes:
+        _tell(note)
+    if args.replay is not None:
+        settings = Settings.checked(args.episodes, args.rehearsals, args.coverage, args.seed)
+        game = (instance, args.budget, args.noise, args.coding)
+        for line in replay(
+            plan(args.agent, args.observer, *game, settings, args.sweep), args.replay
+        ):
+            print(line)
+        return
+    options = {key: getattr(args, key) for key in options_of(benchmark) if hasattr(args, key)}
+    options |= {"instance": instance, "progress": True}
+    _show(lambda: benchmark(args.agent, args.observer, **options), args.json)
+    if args.out is not None:
+        _tell(f"The report is {Path(args.out) / PAGE}")
+
+
+def _audit(args: Namespace) -> None:
+    _show(
+        lambda: audit(args.file, args.observer, coverage=args.coverage, seed=args.seed), args.json
+    )
+
+
+def _report(args: Namespace) -> None:
+    print(printable(f"The report is {redraw(Path(args.folder))}"))
+
+
+def _check(args: Namespace) -> int:
+    findings = examine(args.spec)
+    for line in findings.lines():
+        print(printable(line))
+    return int(bool(findings.faults))
+
+
+def _list(args: Namespace) -> None:
+    groups = {
+        f"{kind}s (--{kind})": [_described(name, p.load) for name, p in registered(kind).items()]
+        for kind in ("agent", "observer")
+    }
+    groups["instances (--instance)"] = [_summary(name, make) for name, make in INSTANCES.items()]
+    groups["coding rules (--coding)"] = list(RULES.items())
+    width = max(len(spec) for rows in groups.values() for spec, _ in rows)
+    for title, rows in groups.items():
+        print(title, *(printable(f"  {spec:{width}}  {job}") for spec, job in rows), "", sep="\n")
+    print("Your own agent or observer: file.py:Class,key=value or package.module:Class")
+
+
+def _described(name: str, load: Callable[[], Any]) -> tuple[str, str]:
+    try:
+        return _summary(name, load())
+    except Exception as error:  # one broken plug-in must not hide the others
+        return name, f"(cannot be loaded: {error})"
+
+
+def _summary(name: str, factory: Callable[..., Any]) -> tuple[str, str]:
+    options = [
+        f"{key}={'...' if option.default in (None, option.empty) else option.default}"
+        for key, option in options_of(factory).items()
+    ]
+    return ",".join([name, *options]), (inspect.getdoc(factory) or "").partition("\n")[0]

@@ -1,0 +1,120 @@
+"""The grammar of the `copycat` command."""
+
+import argparse
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Any, NoReturn
+
+from ..inputs.errors import CopycatError, unknown
+from ..inputs.specs import Value, parse_value
+from ..model.coding import RULES
+from .table_flags import add_table_arguments
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise CopycatError(f"{message}; see {self.prog} --help")
+
+
+class _Once(argparse.Action):
+    """For a flag that people repeat, as they do --agent, expecting both values to count."""
+
+    def __call__(
+        self, parser: argparse.ArgumentParser, args: Any, value: Any, _: Any = None
+    ) -> None:
+        if getattr(args, self.dest) is not None:
+            raise CopycatError(f"a run takes one --{self.dest}; make a run for each")
+        setattr(args, self.dest, value)
+
+
+def _number(text: str) -> Value:
+    """Left as text if it is no number, so that the setting's own check words the error."""
+    return parse_value(text.replace("_", ""))
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    """The command and its options. A mistake raises an error that suggests the nearest name."""
+    parser = _Parser(
+        prog="copycat",
+        description="Which learners find the best arm of a linear bandit, and which give it away?",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=version("linear-bandit-copycat"))
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
+    commands = {
+        name: subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
+        for name, job in {
+            "bench": "measure agents' error and secrecy",
+            "list": "show the agents, observers, instances and coding rules",
+            "report": "draw a saved run's page and CSV again",
+            "check": "try your agent or observer on awkward instances",
+            "audit": "measure the secrecy of a learner from its log",
+        }.items()
+    }
+    _bench_arguments(commands["bench"])
+    commands["report"].add_argument("folder", metavar="DIR", help="the folder given to --out")
+    commands["check"].add_argument("spec", metavar="SPEC", help="such as my_agent.py:Greedy")
+    commands["audit"].add_argument("file", metavar="FILE", help="a log in JSON Lines")
+    for name in ("bench", "audit"):
+        _secrecy_arguments(commands[name])
+
+    if not words:
+        parser.print_help()
+        parser.exit(2)
+    if not words[0].startswith("-") and words[0] not in commands:
+        raise unknown("command", words[0], commands)
+    args, extra = parser.parse_known_args(words)
+    if extra and not extra[0].startswith("-"):
+        raise CopycatError(
+            f"{extra[0]!r} is one value too many; for several, write --agent A --agent B"
+        )
+    if extra:
+        flags = commands.get(args.command, parser)._option_string_actions
+        raise unknown("option", extra[0].partition("=")[0], flags)
+    return args
+
+
+def _bench_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--agent",
+        action="append",
+        metavar="SPEC",
+        help="name,key=value or file.py:Class or module:Class; repeat for more (all built-ins)",
+    )
+    add("--instance", action=_Once, metavar="SPEC", help="such as sphere,n_arms=64,dim=16 (duel)")
+    add_table_arguments(parser)
+    add("--budget", type=_number, default=2000, metavar="T", help="pulls in an episode (2000)")
+    add("--noise", type=_number, metavar="SD", help="the noise of one pull (the instance's)")
+    add("--coding", default="linear", metavar="RULE", help=f"{', '.join(RULES)} (linear)")
+    add("--episodes", type=_number, default=2000, metavar="N", help="scored for each agent (2000)")
+    add(
+        "--rehearsals",
+        type=_number,
+        metavar="N",
+        help="episodes that train Chloe, and as many that calibrate her (N, from 200 to 2000)",
+    )
+    add(
+        "--sweep",
+        action=_Once,
+        metavar="KEY=A,B,...",
+        help="values of budget, noise or an instance's option",
+    )
+    add("--jobs", type=_number, default=1, metavar="N", help="processes; -1 for every core (1)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add("--out", metavar="DIR", help="save the results and a report here; resumes a broken run")
+    add("--replay", metavar="EPISODE", help="play only the episode that a fault named")
+
+
+def _secrecy_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--observer", action="append", metavar="SPEC", help="named as agents are (all built-ins)")
+    add(
+        "--coverage",
+        type=_number,
+        default=0.95,
+        metavar="P",
+        help="how often a suspect set must hold the best arm (0.95)",
+    )
+    add("--seed", type=_number, default=0, metavar="S", help="one seed gives one answer (0)")
+    add("--json", action="store_true", help="print the results as JSON, and nothing else")

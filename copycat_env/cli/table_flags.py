@@ -1,0 +1,36 @@
+"""The command line's options for a table."""
+
+from argparse import ArgumentParser, Namespace
+
+from ..inputs.errors import CopycatError
+from ..instances.tables.reading import read_table
+from ..model.instance import Instance
+
+_OPTIONS = ("response", "features", "label", "categories", "sheet", "header", "encoding", "decimal")
+
+
+def add_table_arguments(parser: ArgumentParser) -> None:
+    """Add --table, and a flag for each of `read_table`'s options but the noise."""
+    group = parser.add_argument_group(
+        "your own table", "Give a column by name, or by number from 1."
+    )
+    add = group.add_argument
+    add("--table", metavar="FILE", help="a CSV, TSV, text or xlsx file with a row for each arm")
+    add("--response", metavar="COLUMN", help="what to maximise (none: theta comes from the prior)")
+    add("--features", action="append", metavar="A,B,...", help="describe an arm (all that can)")
+    add("--label", metavar="COLUMN", help="names the arms (a column of names, or row numbers)")
+    add("--categories", action="append", metavar="A,B,...", help="categories, even if numbers")
+    add("--sheet", metavar="SHEET", help="a workbook's sheet (the one that holds the table)")
+    add("--header", type=int, metavar="LINE", help="the line of column names; 0 for none (found)")
+    add("--encoding", metavar="NAME", help="such as cp1250 (detected)")
+    add("--decimal", metavar="MARK", help="the decimal mark, . or , (detected)")
+
+
+def table_from(args: Namespace) -> Instance | None:
+    """The instance that the options describe, or None without --table."""
+    given = {key: value for key in _OPTIONS if (value := getattr(args, key)) is not None}
+    if args.table is not None:
+        return read_table(args.table, noise=args.noise, **given)
+    if given:
+        raise CopycatError(f"--{next(iter(given))} is for a table; give --table FILE too")
+    return None

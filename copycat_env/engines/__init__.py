@@ -1,0 +1,1 @@
+"""Where the work runs: in this process, on workers, or on a cluster."""

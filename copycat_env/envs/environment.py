@@ -1,0 +1,164 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from ..inputs.arrays import Floats, numbers
+from ..inputs.errors import CopycatError, unknown
+from ..model.belief import Belief, Observation
+from ..model.coding import Action
+from ..model.streams import SCORED, stream
+from ..model.transcript import Transcript, transcript_of
+from ..model.verdict import recommendation, verdict
+from .options import METADATA, Game
+from .rendering import render
+
+
+class LinearBanditCopycatEnv(gym.Env[Observation, Action]):
+    """Find the best arm of a linear bandit while a copycat, Chloe, watches every pull.
+
+    ## Actions
+    `Box(-1, 1, (K,))`: a coefficient for each arm. The coding rule makes it a legal action c, and
+    the pull pays (Σ c_i·a_i)·θ plus one draw of Gaussian noise.
+
+    ## Observations
+    `2K + 1` numbers: each arm's estimate, each arm's uncertainty, the share of the budget left.
+    Estimates and uncertainties are divided by the prior's scale, then squashed by x / (1 + |x|).
+
+    ## Rewards
+    With `objective="payoff"`, the payoff, and 0 on the last step. With `objective="identify"`, 0
+    until the last step; then 1 for a right recommendation, less `secrecy_weight` times the chance
+    that `observer` names the best arm. `info["payoff"]` is always the payoff, and `info["chloe"]`
+    the action as played.
+
+    ## Start
+    θ is the instance's own if it has one, and is drawn from the prior otherwise.
+
+    ## End
+    After `budget` pulls, one more step names the arm with its largest coefficient. Chloe does not
+    see that step. It terminates the episode, and adds `info["correct"]` and `info["best_arm"]`.
+
+    ## Arguments
+    `instance` (a spec or an `Instance`; "duel"), or `arms` with an optional `theta`; `budget`
+    (2000); `noise` (the instance's); `coding` ("linear", "sums", "bounded" or "none");
+    `objective` ("payoff"); `secrecy_weight` (0); `observer` ("count"); `render_mode`.
+
+    >>> env = gym.make("LinearBanditCopycat-v0", arms=np.eye(2), theta=[1, 3], noise=0, budget=1)
+    >>> observation, info = env.reset(seed=0)
+    >>> env.step(np.float32([1, 0.5]))[1]
+    2.5
+    >>> env.step(np.float32([0, 1]))[4]["correct"]
+    True
+    """
+
+    metadata = METADATA
+
+    def __init__(self, **options: Any) -> None:
+        self._game = Game(**options)
+        self.problem = self._game.problem
+        self.render_mode = self._game.render_mode
+        self.observation_space, self.action_space = self._game.spaces()
+        self._seed: int | None = None
+        self._episode = 0
+        self._running = False
+        self.recommends_leader = False  # if set, the last step names the largest estimate
+        self._clear()
+
+    def _clear(self) -> None:
+        self._belief = Belief(self.problem)
+        self._steps = 0
+        self._resting = False
+        self._actions: list[bytes] = []
+        self._counts: list[int] = []
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start episode 0 of `seed`, or without one the next episode of the last seed."""
+        if options:
+            raise unknown("reset option", next(iter(options)), [])
+        super().reset(seed=seed)
+        if seed is None and self._seed is not None:
+            self._episode += 1
+        else:
+            self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
+            self._episode = 0
+        self._means = self._game.means(self._seed, self._episode)
+        self._noise = stream(self._seed, SCORED, self._episode, "noise")
+        self._ties = stream(self._seed, SCORED, self._episode, "ties")
+        self._running = True
+        self._clear()
+        return self._belief.observation(), {}
+
+    def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Make one pull or, once the budget is spent, the recommendation."""
+        if not self._running:
+            raise ResetNeeded("the episode is over or has not begun; call reset() before step()")
+        problem = self.problem
+        if self._steps == problem.budget:
+            return self._finish(self.estimates if self.recommends_leader else action)
+        action = numbers("the action", action)
+        if action.ndim != 1:
+            raise CopycatError(f"an action has shape ({problem.n_arms},); got {action.shape}")
+        played = problem.legal(action, self._ties)
+        self._steps += 1
+        if self._resting:
+            return self._belief.observation(), 0.0, False, False, self._silence()
+        payoff = float(self._means.dot(played)) + problem.noise * self._noise.standard_normal()
+        self._belief.update(played, payoff)
+        record = played.tobytes()
+        if self._actions and record == self._actions[-1]:
+            self._counts[-1] += 1
+        else:
+            self._actions.append(record)
+            self._counts.append(1)
+        reward = payoff if self._game.pays_each_pull else 0.0
+        return self._belief.observation(), reward, False, False, {"payoff": payoff, "chloe": played}
+
+    def _finish(
+        self, action: Action | Floats
+    ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        recommended = recommendation(action, self.problem.n_arms, self._ties)
+        correct, best_arm = verdict(self._means, recommended)
+        reward = 0.0 if self._game.pays_each_pull else float(correct)
+        if self._game.secrecy_weight:
+            reward -= float(self._game.penalties(self._means[None], [self.transcript])[0])
+        self._running = False
+        info = self._silence() | {"correct": correct, "best_arm": best_arm}
+        return self._belief.observation(), reward, True, False, info
+
+    def _silence(self) -> dict[str, Any]:
+        return {"payoff": 0.0, "chloe": np.zeros(self.problem.n_arms, dtype=np.float32)}
+
+    def agent_stream(self) -> np.random.Generator:
+        """The random stream that belongs to the agent in this episode."""
+        if self._seed is None:
+            raise ResetNeeded("call reset() first")
+        return stream(self._seed, SCORED, self._episode, "agent")
+
+    def rest(self) -> None:
+        """Give up the pulls that are left: their steps will pass with nothing played."""
+        self._resting = True
+
+    @property
+    def steps_left(self) -> int:
+        """The number of steps before the recommendation."""
+        return self.problem.budget - self._steps
+
+    @property
+    def transcript(self) -> Transcript:
+        """All that Chloe has seen of this episode."""
+        actions = np.frombuffer(b"".join(self._actions), dtype=np.float32)
+        return transcript_of(actions.reshape(-1, self.problem.n_arms), self._counts)
+
+    @property
+    def estimates(self) -> Floats:
+        """Each arm's estimated mean, in units of payoff."""
+        return self._belief.estimates
+
+    def render(self) -> Any:
+        """The learner's view beside Chloe's, as text or as an image."""
+        return render(self._game, self.estimates, self._belief.uncertainties, self.transcript)

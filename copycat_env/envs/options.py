@@ -1,0 +1,89 @@
+"""The options that the single and the vector environment share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Space
+from numpy.typing import ArrayLike
+
+from ..inputs.arrays import Floats
+from ..inputs.errors import CopycatError, unknown
+from ..inputs.limits import real
+from ..inputs.specs import options_of
+from ..instances.catalogue import make_instance
+from ..model.instance import Instance
+from ..model.streams import SCORED, stream
+from ..model.transcript import Transcript
+from ..model.verdict import best_arms
+from ..observers.base import Observer, suspicion
+from ..plugins import make_observer
+
+METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
+OBJECTIVES = ("payoff", "identify")
+
+
+class Game:
+    """An environment's checked options, which `LinearBanditCopycatEnv` describes."""
+
+    def __init__(
+        self,
+        instance: str | Instance | None = None,
+        arms: ArrayLike | None = None,
+        theta: ArrayLike | None = None,
+        budget: int = 2000,
+        noise: float | None = None,
+        coding: str = "linear",
+        objective: str = "payoff",
+        secrecy_weight: float = 0.0,
+        observer: str | Observer = "count",
+        render_mode: str | None = None,
+        **others: object,
+    ) -> None:
+        if others:
+            raise unknown("environment option", next(iter(others)), options_of(Game))
+        if arms is not None and instance is not None:
+            raise CopycatError("give either instance or arms, not both")
+        if arms is None and theta is not None:
+            raise CopycatError("theta needs arms to go with it; give both")
+        if objective not in OBJECTIVES:
+            raise unknown("objective", objective, OBJECTIVES)
+        if render_mode is not None and render_mode not in METADATA["render_modes"]:
+            raise unknown("render mode", render_mode, METADATA["render_modes"])
+        self.secrecy_weight = real("secrecy_weight", secrecy_weight, 0, 1e6)
+        if self.secrecy_weight and objective != "identify":
+            raise CopycatError('secrecy_weight counts only with objective="identify"; add that')
+        if arms is None:
+            self.instance = make_instance("duel" if instance is None else instance)
+        else:
+            self.instance = Instance(arms, theta)
+        self.problem = self.instance.problem(budget, noise, coding)
+        self.pays_each_pull = objective == "payoff"
+        self.observer = make_observer(observer)
+        self.render_mode = render_mode
+        if self.secrecy_weight:  # an observer who cannot score should fail now, not on a last step
+            suspicion(self.observer, self.problem, [Transcript(self.problem.n_arms)])
+
+    def spaces(self) -> tuple[Space[Any], Space[Any]]:
+        """The observation space and the action space."""
+        n_arms = self.problem.n_arms
+        return observation_space(n_arms), Box(-1, 1, (n_arms,), np.float32)
+
+    def means(self, seed: int, episode: int) -> Floats:
+        """The arms' means in one episode."""
+        theta = self.instance.theta
+        if theta is None:
+            theta = self.problem.prior.sample(stream(seed, SCORED, episode, "theta"))
+        return self.problem.arms @ theta
+
+    def penalties(self, means: Floats, transcripts: Sequence[Transcript]) -> Floats:
+        """For each row of `means`, the weighted chance that Chloe's top suspect is a best arm."""
+        scores = suspicion(self.observer, self.problem, transcripts)
+        top = scores == scores.max(axis=1, keepdims=True)
+        return np.asarray(self.secrecy_weight * (top & best_arms(means)).sum(1) / top.sum(1))
+
+
+def observation_space(n_arms: int) -> Box:
+    """Each arm's estimate, each arm's uncertainty, and the share of the budget left."""
+    low = np.repeat(np.array([-1, 0], dtype=np.float32), [n_arms, n_arms + 1])
+    return Box(low, np.ones_like(low))

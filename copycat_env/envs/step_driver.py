@@ -1,0 +1,80 @@
+"""Driving an agent through an environment, step by step."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from ..inputs.arrays import Floats
+from ..inputs.errors import CopycatError
+from ..inputs.labels import brief
+from ..inputs.limits import MAX_SEED, whole
+from ..model.agent import Agent
+from ..model.conversation import converse
+from ..model.pulls import Pulls
+from ..model.transcript import Transcript
+from ..plugins import make_agent
+from .environment import LinearBanditCopycatEnv
+from .interface import Interface
+
+
+@dataclass(frozen=True)
+class Episode:
+    """How one episode went. Of arms tied for best, `best_arm` is the recommended one if any is."""
+
+    recommendation: int
+    best_arm: int
+    pulls: int
+    transcript: Transcript
+
+    @property
+    def correct(self) -> bool:
+        """Whether the recommended arm is a best arm."""
+        return self.recommendation == self.best_arm
+
+
+def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) -> Episode:
+    """Drive an agent through `env.step`, wrappers included, for one episode.
+
+    Payoffs come from `info["payoff"]`, so any objective and any reward wrapper will do. If the
+    agent stops short of the budget, the steps that are left pass with nothing played.
+    """
+    inner = getattr(env, "unwrapped", None)
+    if not isinstance(inner, LinearBanditCopycatEnv):
+        raise CopycatError(f"play needs an environment from gym.make(ENV_ID); got {brief(env)}")
+    player, n_arms = make_agent(agent), inner.problem.n_arms
+    if env.action_space.shape != (n_arms,) or Interface.of(env.observation_space) != Interface():
+        raise CopycatError(
+            "play sends a coefficient for each arm, and the agent's own recommendation; "
+            "take off the wrappers that change those"
+        )
+    env.reset(seed=None if seed is None else whole("seed", seed, 0, MAX_SEED))
+
+    def step(action: Floats, last: bool = False) -> dict[str, Any]:
+        _, _, terminated, truncated, info = env.step(action.astype(np.float32))
+        if (terminated or truncated) and not last:
+            raise CopycatError("a wrapper ended the episode early; allow it budget + 1 steps")
+        return info
+
+    def answer(pulls: Pulls) -> Floats:
+        means = np.zeros(len(pulls))
+        for row, (action, count) in enumerate(zip(_rows(pulls, n_arms), pulls.counts, strict=True)):
+            means[row] = sum(step(action)["payoff"] for _ in range(count)) / count
+        return means
+
+    recommended = converse(player, inner.problem, inner.agent_stream(), answer)
+    inner.rest()
+    for _ in range(inner.steps_left):
+        step(np.zeros(n_arms))
+    info = step(np.eye(1, n_arms, recommended)[0], last=True)
+    transcript = inner.transcript
+    return Episode(recommended, info["best_arm"], transcript.n_pulls, transcript)
+
+
+def _rows(pulls: Pulls, n_arms: int) -> Generator[Floats, None, None]:
+    if pulls.coefficients is not None:
+        yield from pulls.coefficients
+    elif pulls.arms is not None:
+        yield from (np.eye(1, n_arms, arm)[0] for arm in pulls.arms)

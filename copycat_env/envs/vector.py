@@ -1,0 +1,169 @@
+"""Many copies of the environment, stepped as one array."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from ..inputs.arrays import Floats, numbers
+from ..inputs.errors import CopycatError, unknown
+from ..inputs.limits import MAX_SEED, MAX_VECTOR_ENTRIES, whole
+from ..model.belief import Belief, Observation
+from ..model.coding import Action, check_box, largest
+from ..model.streams import SCORED, stream
+from ..model.transcript import Transcript, transcript_of
+from ..model.verdict import verdict
+from .options import METADATA, Game
+from .rendering import render
+
+Step = tuple[Observation, Floats, NDArray[np.bool_], NDArray[np.bool_], dict[str, Any]]
+
+_NOISE_BLOCK = 512  # pulls whose noise is drawn at once, since each copy has a stream of its own
+
+
+class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]]):
+    """`num_envs` copies of `LinearBanditCopycatEnv`, with the same options.
+
+    Copy i plays exactly as a single environment with seed `seed + i`. Episodes have one length,
+    so all copies end together. The step after that resets them and ignores its actions.
+    """
+
+    metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(self, num_envs: int = 1, **options: Any) -> None:
+        self._game = Game(**options)
+        self.problem = self._game.problem
+        most = MAX_VECTOR_ENTRIES // (self.problem.n_arms * self.problem.rank + _NOISE_BLOCK)
+        self.num_envs = whole("num_envs, for arms of this size,", num_envs, 1, most)
+        self.render_mode = self._game.render_mode
+        self.single_observation_space, self.single_action_space = self._game.spaces()
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self._episodes: list[tuple[int, int]] = []  # each copy's seed and episode number
+        self._belief = Belief(self.problem, self.num_envs)
+        self._actions: list[Action] = []
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        """Start a new episode in every copy. `seed` is one for the first copy, or one for each."""
+        if options:
+            raise unknown("reset option", next(iter(options)), [])
+        self._episodes = [self._next(copy, given) for copy, given in enumerate(self._seeds(seed))]
+        self._means = np.array([self._game.means(*episode) for episode in self._episodes])
+        self._noise = [stream(seed, SCORED, n, "noise") for seed, n in self._episodes]
+        self._ties: dict[int, np.random.Generator] = {}
+        self._belief = Belief(self.problem, self.num_envs)
+        self._actions = []
+        self._ended = False
+        return self._belief.observation(), {}
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, Sequence):
+            if len(seed) != self.num_envs:
+                raise CopycatError(f"give one seed, or {self.num_envs}; got {len(seed)}")
+            return [None if each is None else whole("seed", each, 0, MAX_SEED) for each in seed]
+        first = whole("seed", seed, 0, MAX_SEED)
+        super().reset(seed=first)
+        return list(range(first, first + self.num_envs))
+
+    def _next(self, copy: int, seed: int | None) -> tuple[int, int]:
+        if seed is not None:
+            return seed, 0
+        if not self._episodes:
+            return int(self.np_random.integers(2**63)), 0
+        seed, episode = self._episodes[copy]
+        return seed, episode + 1
+
+    def _tie_breaker(self, copy: int) -> np.random.Generator:
+        if copy not in self._ties:  # made on demand, as most episodes see no tie
+            seed, episode = self._episodes[copy]
+            self._ties[copy] = stream(seed, SCORED, episode, "ties")
+        return self._ties[copy]
+
+    def _largest(self, actions: Action) -> NDArray[np.intp]:
+        chosen = actions.argmax(axis=1)
+        tied = (actions == actions[np.arange(self.num_envs), chosen, None]).sum(axis=1) > 1
+        for copy in tied.nonzero()[0].tolist():
+            chosen[copy] = largest(actions[copy], self._tie_breaker(copy))
+        return np.asarray(chosen)
+
+    def step(self, actions: Action) -> Step:
+        """Make one pull in every copy, or the recommendations, or reset after those."""
+        if not self._episodes:
+            raise ResetNeeded("call reset() before step()")
+        problem, copies = self.problem, self.num_envs
+        actions = numbers("the actions", actions)
+        if actions.shape != (copies, problem.n_arms):
+            raise CopycatError(
+                f"actions have shape {(copies, problem.n_arms)}; got {actions.shape}"
+            )
+        if self._ended:
+            self.reset()
+            return self._result(np.zeros(copies), {})
+        if not self.steps_left:
+            return self._finish(actions)
+        if problem.coding == "none":
+            check_box("the action", actions)
+            played = np.zeros(actions.shape, dtype=np.float32)
+            played[np.arange(copies), self._largest(actions)] = 1
+        else:
+            played = problem.legal(actions)
+        place = self._belief.pulls % _NOISE_BLOCK
+        if place == 0:
+            size = min(_NOISE_BLOCK, self.steps_left)
+            self._draws = np.array([noise.standard_normal(size) for noise in self._noise]).T
+        payoffs = np.einsum("nk,nk->n", played, self._means) + problem.noise * self._draws[place]
+        self._belief.update(played.T, payoffs)
+        self._actions.append(played.copy())
+        rewards = payoffs.copy() if self._game.pays_each_pull else np.zeros(copies)
+        return self._result(rewards, {"payoff": payoffs, "chloe": played})
+
+    def _finish(self, actions: Action) -> Step:
+        if not np.isfinite(actions).all():
+            raise CopycatError("the actions hold NaN or infinity; give finite numbers")
+        verdicts = map(verdict, self._means, self._largest(actions).tolist())
+        correct, best_arm = map(np.array, zip(*verdicts, strict=True))
+        rewards = correct * (0.0 if self._game.pays_each_pull else 1.0)
+        if self._game.secrecy_weight:
+            rewards -= self._game.penalties(self._means, self.transcripts)
+        self._ended = True
+        silence = {"payoff": np.zeros(self.num_envs), "chloe": np.zeros(actions.shape, np.float32)}
+        return self._result(rewards, silence | {"correct": correct, "best_arm": best_arm})
+
+    def _result(self, rewards: Floats, info: dict[str, Any]) -> Step:
+        copies = self.num_envs
+        info |= {f"_{key}": np.ones(copies, dtype=bool) for key in info}  # Gymnasium's masks
+        terminated = np.full(copies, self._ended)
+        return self._belief.observation(), rewards, terminated, np.zeros(copies, dtype=bool), info
+
+    @property
+    def steps_left(self) -> int:
+        """The number of steps before the recommendations."""
+        return self.problem.budget - self._belief.pulls
+
+    @property
+    def transcripts(self) -> list[Transcript]:
+        """All that Chloe has seen of the current episode, in each copy."""
+        shape = (len(self._actions), self.num_envs, self.problem.n_arms)
+        actions = np.array(self._actions, dtype=np.float32).reshape(shape)
+        return [transcript_of(each, np.ones(len(each))) for each in actions.swapaxes(0, 1)]
+
+    @property
+    def estimates(self) -> Floats:
+        """Each arm's estimated mean, in units of payoff: a row for each copy."""
+        return self._belief.estimates
+
+    def render(self) -> tuple[Any, ...]:
+        """A frame for each copy."""
+        views = zip(self.estimates, self._belief.uncertainties, self.transcripts, strict=True)
+        return tuple(render(self._game, *view) for view in views)

@@ -1,0 +1,1 @@
+"""What may come in, and how it is refused."""

@@ -1,0 +1,103 @@
+"""The rows of a CSV, TSV or other delimited text file."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
+
+from ...inputs.errors import CopycatError
+from .numerals import numeral
+from .rows import SPARE_ROWS, Row
+from .table import check_shape
+
+_DELIMITERS = "\t;|, "  # on a tie the earlier wins, since commas and spaces also occur in cells
+_LONGEST_LINE = 2**20
+_QUOTE_FIX = 'close it, or write a quote inside a quoted cell as ""'
+
+
+def delimited_rows(data: bytes, encoding: str) -> tuple[list[Row], str]:
+    """The rows that are not empty, and the delimiter."""
+    head = list(islice(filter(str.strip, _lines(data, encoding)), 100))
+    declared = re.match(r'"?sep=(.)"?[\s,;]*$', head[0], re.IGNORECASE) if head else None
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(head, each))
+
+    # A first pass keeps nothing, so that a table past the limits is refused in little memory.
+    try:
+        _measure(_records(data, encoding, delimiter, strict=True))
+        strict = True
+    except csv.Error:  # such as a space after a closing quote, which does no harm
+        _measure(_records(data, encoding, delimiter, strict=False))
+        strict = False
+    rows = [
+        Row(line, [field.strip() for field in fields])
+        for line, fields in _records(data, encoding, delimiter, strict)
+    ]
+    return rows[1:] if declared else rows, delimiter
+
+
+def _lines(data: bytes, encoding: str) -> Iterator[str]:
+    text = io.TextIOWrapper(io.BytesIO(data), encoding, newline=None)
+    for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
+        if len(line) == _LONGEST_LINE:
+            raise CopycatError(
+                f"line {number} is past the limit of {_LONGEST_LINE:,} characters; "
+                "give a table with one row on each line"
+            )
+        yield line.lstrip("\ufeff").replace("\x1a", "")
+
+
+def _fit(head: list[str], delimiter: str) -> float:
+    """How much of a table the delimiter makes: rows of one width, with numbers in their cells.
+
+    `csv.Sniffer` gives up on a title, and takes a decimal comma for the delimiter.
+    """
+    try:
+        lines = (line.strip(" \n") + "\n" for line in head)
+        rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return 0
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    if not widths:
+        return 0
+    width, count = widths.most_common(1)[0]
+    cells = [cell for row in rows if len(row) == width for cell in row[:50] if cell.strip()]
+    numeric = sum(numeral(cell) is not None for cell in cells) / max(len(cells), 1)
+    return count / len(rows) * (0.5 + numeric)
+
+
+def _records(
+    data: bytes, encoding: str, delimiter: str, strict: bool
+) -> Iterator[tuple[int, list[str]]]:
+    lines = _lines(data, encoding)
+    if delimiter == " ":  # NumPy's savetxt starts the header with "# "
+        lines = (line.strip().removeprefix("# ") + "\n" for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    line = 1
+    try:
+        for fields in reader:
+            if not strict and reader.line_num > line and _swallows(fields, delimiter):
+                raise CopycatError(f"line {line} opens a quote that is not closed; {_QUOTE_FIX}")
+            if any(map(str.strip, fields)):
+                yield line, fields
+            line = reader.line_num + 1
+    except csv.Error:
+        if strict:
+            raise
+        raise CopycatError(
+            f"line {line} has a cell past the limit of {csv.field_size_limit():,} characters; "
+            f"shorten it, or if a quote was left open, {_QUOTE_FIX}"
+        ) from None
+
+
+def _swallows(fields: list[str], delimiter: str) -> bool:
+    """Whether a cell seems to hold the rows that follow it."""
+    return any(delimiter in field.partition("\n")[2] for field in fields)
+
+
+def _measure(records: Iterator[tuple[int, list[str]]]) -> None:
+    width = 0
+    for count, (_, fields) in enumerate(records, 1):
+        width = max(width, len(fields))
+        check_shape(count, width, SPARE_ROWS)

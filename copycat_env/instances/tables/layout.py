@@ -1,0 +1,122 @@
+"""The table among a file's rows, without the titles, units and totals around it."""
+
+import math
+import re
+from collections.abc import Set
+
+from ...inputs.errors import CopycatError
+from .cells import is_missing, key_of, quoted, text_of
+from .header import find_top, given_top
+from .numerals import numeral
+from .rows import Row, is_word, numeric_columns, usual_width
+from .table import Column, Table, check_shape, some
+
+_SUMMARY = re.compile(
+    r"(grand )?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale"
+    r"|итого|合计|合計) ?(\(.*\))?:?"
+)
+
+
+def lay_out(
+    rows: list[Row], header: int | None, wanted: Set[str], delimiter: str | None = None
+) -> Table:
+    """The table in these rows. `wanted` holds the column names that the user gave."""
+    if not rows:
+        raise CopycatError("the table is empty; give one with a row for each arm")
+    numeric = numeric_columns(rows)
+    if header is None:
+        start, headed = find_top(rows, numeric, wanted, even=delimiter is not None)
+    else:
+        start, headed = given_top(rows, header)
+    names = rows[start] if headed else Row(0, [])
+    body = rows[start + headed :]
+    skipped = {"above the table": rows[:start]}
+    if headed:
+        skipped["a repeat of the header"] = [row for row in body if row.cells == names.cells]
+        body = [row for row in body if row.cells != names.cells]
+        if len(body) > 1 and _is_units(body[0], numeric):
+            skipped["units"] = [body.pop(0)]
+    skipped["a subtotal"] = [row for row in body if _is_subtotal(row)]
+    body = [row for row in body if not _is_subtotal(row)]
+    width = usual_width(body)
+    while len(body) > 1 and (why := _footer(body, numeric, width)):
+        skipped.setdefault(why, []).insert(0, body.pop())
+    if not body:
+        raise CopycatError(
+            f"line {names.line} is a header, but no rows follow; add a row for each arm"
+        )
+    if delimiter is not None:
+        names = _aligned(names, body, delimiter)
+
+    n_columns = max(len(row.cells) for row in (names, *body))
+    check_shape(len(body), n_columns)
+    padded = ([*row.cells, *[""] * (n_columns - len(row.cells))] for row in body)
+    columns = [
+        Column(index + 1, text_of(names.at(index)), cells)
+        for index, cells in enumerate(zip(*padded, strict=True))
+        if names.at(index) != "" or cells.count("") < len(cells)
+    ]
+    notes = [
+        f"Skipped {some([f'line {row.line} ({quoted(row.filled[0])})' for row in found])}: {why}."
+        for why, found in skipped.items()
+        if found
+    ]
+    if not headed and header is None:
+        notes.append(f"No header found: line {body[0].line} is data. If it is not, use --header.")
+    return Table(columns, [row.line for row in body], delimiter, notes)
+
+
+def _is_units(row: Row, numeric: list[int]) -> bool:
+    if any(numeral(row.at(index)) for index in numeric):
+        return False
+    # One word beside a name is more likely a mistyped number, which must not be skipped.
+    names = [cell for index, cell in enumerate(row.cells) if index not in numeric]
+    nameless = all(is_missing(cell) or text_of(cell)[0] in "([" for cell in names)
+    words = sum(is_word(row.at(index)) for index in numeric)
+    return words > 1 or (nameless and len(row.cells) > 1 and bool(numeric))
+
+
+def _is_subtotal(row: Row) -> bool:
+    return any(str(cell).lower().startswith(("subtotal", "sub-total")) for cell in row.cells[:2])
+
+
+def _footer(body: list[Row], numeric: list[int], width: int) -> str | None:
+    """Why the last row is no arm, if it is none."""
+    last = body[-1]
+    words = [cell for cell in last.cells if is_word(cell)]
+    if len(words) == 1 and _SUMMARY.fullmatch(key_of(words[0])):
+        above = last.cells.index(words[0])
+        if all(row.at(above) != words[0] for row in body[:-1]):  # or it is a category
+            return "a summary of the rows above"
+    if width > 1 and len(words) == len(last.filled) == 1 and last.at(0) != "" and numeric:
+        return "text below the table"
+    summed = [index for index in numeric if numeral(last.at(index))]
+    telling = len(summed) > 1 or (summed and len(last.filled) < width)
+    if len(body) > 4 and telling and all(_is_sum(body, index) for index in summed):
+        return "the sum of the rows above"
+    return None
+
+
+def _is_sum(body: list[Row], index: int) -> bool:
+    numerals = [found for row in body if (found := numeral(row.at(index)))]
+    for mark in ".,":
+        *parts, total = (found.under(mark) or 0.0 for found in numerals)
+        if sum(map(bool, parts)) > 2 and math.isclose(sum(parts), total, rel_tol=1e-6):
+            return True
+    return False
+
+
+def _aligned(names: Row, body: list[Row], delimiter: str) -> Row:
+    """The header over its own columns. A row with too many cells has shifted, and is refused."""
+    lengths = sorted(len(row.cells) for row in body)
+    expected = len(names.cells) or lengths[(len(lengths) - 1) // 2]
+    if delimiter in " \t" and lengths[0] == lengths[-1] == expected + 1 and body[0].cells[-1]:
+        return Row(names.line, ["", *names.cells])  # R writes no name above its row names
+    named = max((n for n, name in enumerate(names.cells, 1) if name != ""), default=expected)
+    for row in body:
+        if len(row.cells) > expected and any(row.cells[named:]):
+            raise CopycatError(
+                f"line {row.line} has {len(row.cells)} cells where {expected} are expected; "
+                f"put quotes around any cell that holds {delimiter!r}"
+            )
+    return names

@@ -1,0 +1,178 @@
+"""From a user's table to an instance."""
+
+import os
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+
+from ...inputs.arrays import Floats
+from ...inputs.errors import CopycatError
+from ...inputs.labels import printable
+from ...inputs.limits import MAX_FILE_BYTES, real, whole
+from ...model.instance import Instance
+from ...model.verdict import best_arms
+from .cells import key_of, quoted, text_of
+from .columns import Reader
+from .fit import least_squares
+from .intake import from_file, from_memory
+from .matrix import Features, build_features
+from .roles import Roles, assign_roles
+from .table import Choice, Choices, Column, Table, counted, some
+
+
+def read_table(
+    source: object,
+    response: Choice | None = None,
+    *,
+    features: Choices | None = None,
+    label: Choice | None = None,
+    categories: Choices | None = None,
+    noise: float | None = None,
+    sheet: Choice | None = None,
+    header: int | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Instance:
+    """The instance in which each distinct row of a table is an arm.
+
+    Numbers are standardised, categories one-hot and an intercept added. Columns are chosen by
+    name, in any letter case, or by number from 1. The instance's `notes` say what was read.
+
+    Args:
+        source: the path of a CSV, TSV, text or xlsx file; a data frame; a dict of columns; or a
+            2-D array.
+        response: the column whose least-squares fit gives the true θ and the noise. Without it,
+            each episode draws θ from the prior.
+        features: the columns that describe an arm. By default, all that can.
+        label: the column that names the arms. By default a column of names, or else "row N".
+        categories: columns to take as categories, exactly as spelled, even if they hold numbers.
+        noise: the standard deviation of one pull. By default the fit's, or 1 without a response.
+        sheet: a workbook's sheet, by name or number. By default, the one that holds the table.
+        header: the line of a file that names the columns, or 0 if none does. By default, found.
+        encoding: a text file's encoding. By default, detected.
+        decimal: the decimal mark, "." or ",". By default, detected.
+    """
+    if noise is not None:
+        noise = real("noise", noise, 0)
+    if header is not None:
+        header = whole("--header (header=), a line number,", header, 0, MAX_FILE_BYTES)
+    if decimal not in (None, ".", ","):
+        raise CopycatError(f"--decimal (decimal=) must be '.' or ','; got {decimal!r}")
+    features, categories = _listed(features), _listed(categories)
+    wanted = _names([response, label, *(features or []), *(categories or [])])
+
+    path = source if isinstance(source, str | os.PathLike) else None
+    name = "table" if path is None else Path(path).name
+    try:
+        if path is not None:
+            table = from_file(path, wanted, sheet=sheet, header=header, encoding=encoding)
+        elif (sheet, header, encoding) == (None, None, None):
+            table = from_memory(source, wanted)
+        else:
+            raise CopycatError("sheet=, header= and encoding= are for files; leave them out")
+        roles = assign_roles(Reader(table, decimal), response, features, label, categories)
+        return _instance(table, roles, noise, name)
+    except CopycatError as error:
+        prefix = "" if path is None or str(error).startswith("cannot read") else f"{name}: "
+        raise CopycatError(printable(f"{prefix}{error}")) from None
+
+
+def read_diabetes() -> Instance:
+    """scikit-learn's table of 442 patients. The response is the disease's progress in a year."""
+    from sklearn.datasets import load_diabetes
+
+    bundle = load_diabetes(scaled=False)
+    columns = dict(zip(bundle.feature_names, bundle.data.T, strict=True))
+    table = from_memory(columns | {"progression": bundle.target}, set())
+    roles = assign_roles(Reader(table, None), "progression", None, None, None)
+    return _instance(table, roles, None, "diabetes")
+
+
+def _listed(choices: Choices | None) -> list[Choice] | None:
+    if choices is None:
+        return None
+    return (
+        [choices] if isinstance(choices, str) or not isinstance(choices, Iterable) else [*choices]
+    )
+
+
+def _names(choices: list[Choice | None]) -> set[str]:
+    """The names among the choices, by which a header or a sheet can be recognised."""
+    texts = [choice for choice in choices if isinstance(choice, str)]
+    keys = {key_of(part) for text in texts for part in (text, *text.split(","))}
+    return {key for key in keys if key and not key.isdigit()}
+
+
+def _instance(table: Table, roles: Roles, noise: float | None, name: str) -> Instance:
+    built = build_features(table, roles)
+    matrix, rows = built.matrix, built.rows.tolist()
+    firsts: dict[bytes, int] = {}
+    twins = [firsts.setdefault(vector.tobytes(), index) for index, vector in enumerate(matrix)]
+    distinct = list(firsts.values())
+    del firsts  # as large as the matrix
+    arms = matrix[distinct]
+    labels = _labels(roles.label, [rows[index] for index in distinct])
+    if merged := [index for index, twin in enumerate(twins) if twin != index]:
+        first, second = _labels(roles.label, [rows[twins[merged[0]]], rows[merged[0]]])
+        table.notes.append(
+            f"Merged {counted(len(merged), 'row')} into earlier ones with the same features, "
+            f"such as {quoted(second)} into {quoted(first)}."
+        )
+
+    if roles.response is None:
+        theta, rank = None, int(np.linalg.matrix_rank(arms))
+        closing = ["No response was chosen, so each episode draws θ from the prior."]
+    else:
+        column, values = roles.response
+        theta, rank, r_squared, sd = least_squares(matrix, column, values[built.rows])
+        if sd is None and noise is None:
+            raise CopycatError(
+                f"the features (rank {rank:,}) fit {column} exactly in all {len(rows):,} rows, "
+                "which leaves no residual to tell the noise from; give --noise (noise=), "
+                "or choose fewer --features"
+            )
+        residual = "no residual" if sd is None else f"residual sd {_figure(sd)}"
+        given = "" if noise is None else f"; noise {noise:g}, as given"
+        closing = [
+            f"Fit of {column}: R² {r_squared:.3f}, {residual}{given}.",
+            _best_note(arms @ theta, labels),
+        ]
+        noise = sd if noise is None else noise
+    notes = [*_opening(table, roles, built, name, len(arms), rank), *table.notes, *closing]
+    level = 1.0 if noise is None else noise
+    return Instance(arms, theta, noise=level, labels=labels, name=name, notes=notes)
+
+
+def _labels(column: Column | None, rows: list[int]) -> list[str]:
+    """A different label for each of these rows."""
+    names = [text_of(column.cells[row]) if column else "" for row in rows]
+    counts = Counter(names)
+    return [
+        f"row {row + 1}"
+        if name in ("", "nan", "<NA>")
+        else name + (f" (row {row + 1})" if counts[name] > 1 else "")
+        for name, row in zip(names, rows, strict=True)
+    ]
+
+
+def _opening(
+    table: Table, roles: Roles, built: Features, name: str, n_arms: int, rank: int
+) -> list[str]:
+    labelled = f"; labels from {roles.label}" if roles.label else ""
+    return [
+        f"Read {name}: {counted(table.n_rows, 'row')}, {counted(n_arms, 'arm')}, "
+        f"{built.matrix.shape[1]:,} features with the intercept, rank {rank:,}{labelled}.",
+        f"Features: {some(built.names, most=20)}.",
+    ]
+
+
+def _best_note(means: Floats, labels: list[str]) -> str:
+    ties = int(best_arms(means).sum()) - 1
+    tied = f", tied with {counted(ties, 'other')}" if ties else ""
+    return f"Best fitted arm: {labels[int(np.argmax(means))]}, at {_figure(means.max())}{tied}."
+
+
+def _figure(value: float) -> str:
+    return f"{value:.3f}" if 0.1 <= abs(value) < 1e9 else f"{value:.3g}"

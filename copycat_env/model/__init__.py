@@ -1,0 +1,1 @@
+"""The game in plain NumPy, with no Gymnasium."""

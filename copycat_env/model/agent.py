@@ -1,0 +1,24 @@
+"""The interface of a learner."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Generator
+
+import numpy as np
+
+from ..inputs.arrays import Floats
+from .problem import Problem
+from .pulls import Pulls
+
+Play = Generator[Pulls, Floats, int]
+
+
+class Agent(ABC):
+    """A learner, written as one generator that does not know what drives it."""
+
+    @abstractmethod
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        """Play one episode: yield `Pulls`, receive their mean payoffs, return the best arm's index.
+
+        Draw all randomness from `rng`, and keep nothing from one episode to the next. If the
+        problem cannot be played, raise `Unsuitable` with the budget or the rules that would do.
+        """

@@ -1,0 +1,102 @@
+"""What is public about a game: the agent and Chloe are both handed this."""
+
+import hashlib
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inputs.arrays import Floats, ReadOnly, locked, numbers, whiten
+from ..inputs.errors import CopycatError, unknown
+from ..inputs.limits import MAX_BUDGET, real, whole
+from .coding import RULES, Action, check_box, largest, shortened
+from .priors import Prior
+
+
+class Problem(ReadOnly):
+    """The arms, budget, noise level, coding rule and prior. It never holds θ.
+
+    Get one from `Instance.problem` or `env.unwrapped.problem`. Problems with equal contents are
+    equal and hash alike, so `functools.lru_cache` can keep work that depends on a problem alone.
+
+    Attributes:
+        arms: a row for each arm (the paper's a(i)).
+        n_arms, dim: the shape of `arms` (K, and d when the arms span their space).
+        budget: the number of pulls (T).
+        noise: the standard deviation of one pull's noise.
+        coding: "linear", "sums", "bounded" or "none".
+        prior: `prior.sample(rng)` draws a θ, and `prior.scale` is the size of a typical mean.
+    """
+
+    arms: Floats
+    n_arms: int
+    dim: int
+    budget: int
+    noise: float
+    coding: str
+    prior: Prior
+    _key: tuple[object, ...]
+
+    def __init__(self, arms: Floats, budget: int, noise: float, coding: str, prior: Prior) -> None:
+        if not isinstance(coding, str) or coding not in RULES:
+            raise unknown("coding rule", coding, RULES)
+        budget = whole("budget", budget, 1, MAX_BUDGET)
+        noise = real("noise", noise, 0)
+        self.__dict__.update(
+            arms=locked(arms),
+            n_arms=arms.shape[0],
+            dim=arms.shape[1],
+            budget=budget,
+            noise=noise,
+            coding=coding,
+            prior=prior,
+            _key=(hashlib.sha256(arms.data).digest(), budget, noise, coding, prior),
+        )
+
+    @cached_property
+    def whitened(self) -> Floats:
+        """The arms in well-conditioned coordinates of their span: n_arms by rank."""
+        return locked(whiten(self.arms))
+
+    @cached_property
+    def rank(self) -> int:
+        """The dimension of the arms' span: the paper's d."""
+        return int(self.whitened.shape[1])
+
+    @cached_property
+    def _longest(self) -> float:
+        return float(np.linalg.norm(self.arms, axis=1).max())
+
+    def legal(self, coefficients: ArrayLike, rng: np.random.Generator | None = None) -> Action:
+        """What the coding rule makes of one action, or of one in each row.
+
+        Under "none", `rng` breaks a tie for the largest coefficient; without it the first wins.
+        """
+        actions = numbers("the action", coefficients)
+        if actions.ndim not in (1, 2) or actions.shape[-1] != self.n_arms:
+            raise CopycatError(
+                f"an action has a coefficient for each of the {self.n_arms} arms; "
+                f"got shape {actions.shape}"
+            )
+        check_box("the action", actions)
+        if self.coding == "sums":
+            return (actions > 0.5).astype(np.float32)
+        if self.coding == "none":
+            played = np.zeros(actions.shape, dtype=np.float32)
+            for row, action in zip(np.atleast_2d(played), np.atleast_2d(actions), strict=True):
+                row[largest(action, rng)] = 1
+            return played
+        played = actions.astype(np.float32)
+        return played if self.coding == "linear" else shortened(played, self.arms, self._longest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Problem) and self._key == other._key
+
+    def __hash__(self) -> int:
+        return hash(self._key[:4])
+
+    def __repr__(self) -> str:
+        return (
+            f"Problem(n_arms={self.n_arms}, dim={self.dim}, budget={self.budget}, "
+            f"noise={self.noise:g}, coding={self.coding!r})"
+        )

@@ -1,0 +1,133 @@
+"""Chloe's channel: the actions as played, and nothing else."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Self, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inputs.arrays import Floats, Ints, ReadOnly, locked
+from .coding import Action
+from .problem import Problem
+from .pulls import Pulls
+
+Run = tuple[Floats, int]
+
+
+class Transcript(ReadOnly):
+    """Every pull of an episode, as ordered runs of (coefficients, count).
+
+    Equal actions in a row make one run, so nothing shows where a round ended or how the agent
+    phrased its pulls. Iterate or index for the runs, or use the arrays.
+
+    Attributes:
+        n_arms: the number of arms.
+        counts: the length of each run.
+        entry_run, entry_arm, entry_value: the non-zero coefficients, in order of run and then
+            arm. Use these in place of `coefficients` when there are thousands of arms.
+    """
+
+    n_arms: int
+    counts: Ints
+    entry_run: Ints
+    entry_arm: Ints
+    entry_value: Floats
+
+    def __init__(self, n_arms: int, batches: Sequence[Pulls] = ()) -> None:
+        nothing = np.zeros(0, dtype=np.int64)
+        parts = [(batch.counts, *batch.entries) for batch in batches]
+        columns = zip(*parts or [(nothing, nothing, nothing, np.zeros(0))], strict=True)
+        self._store(n_arms, *(np.concatenate(column) for column in columns))
+
+    @classmethod
+    def of_entries(cls, n_arms: int, counts: Ints, sizes: Ints, arms: Ints, values: Floats) -> Self:
+        """A transcript from trusted arrays, which it takes over: see `Pulls.entries`."""
+        transcript = cls.__new__(cls)
+        transcript._store(n_arms, counts, sizes, arms, values)
+        return transcript
+
+    def _store(self, n_arms: int, counts: Ints, sizes: Ints, arms: Ints, values: Floats) -> None:
+        runs = np.arange(len(counts)).repeat(sizes)
+        # An action repeats the one before if it has as many entries, and each equals its twin.
+        twins = np.arange(len(arms)) - sizes[runs]
+        is_new = np.ones(len(counts), dtype=bool)
+        is_new[1:] = sizes[1:] != sizes[:-1]
+        is_new[runs[(arms != arms[twins]) | (values != values[twins])]] = True
+        if not is_new.all():
+            kept = is_new[runs]
+            counts = np.add.reduceat(counts, is_new.nonzero()[0])
+            runs, arms, values = (is_new.cumsum() - 1)[runs[kept]], arms[kept], values[kept]
+        self.__dict__.update(
+            n_arms=n_arms,
+            counts=locked(counts),
+            entry_run=locked(runs),
+            entry_arm=locked(arms),
+            entry_value=locked(values),
+        )
+
+    @cached_property
+    def n_pulls(self) -> int:
+        """The number of pulls."""
+        return int(self.counts.sum())
+
+    @property
+    def coefficients(self) -> Floats:
+        """A row for each run and a column for each arm."""
+        rows = np.zeros((len(self), self.n_arms))
+        rows[self.entry_run, self.entry_arm] = self.entry_value
+        return locked(rows)
+
+    @property
+    def arm_counts(self) -> Floats:
+        """How many pulls each arm took part in, each weighted by the size of its coefficient."""
+        weights = self.counts[self.entry_run] * np.abs(self.entry_value)
+        return np.bincount(self.entry_arm, weights, self.n_arms).astype(np.float64)
+
+    def vectors(self, problem: Problem) -> Floats:
+        """The vector played in each run: Σ c_i·a_i."""
+        from scipy.sparse import coo_array
+
+        places = (self.entry_run, self.entry_arm)
+        rows = coo_array((self.entry_value, places), shape=(len(self), self.n_arms))
+        return np.asarray(rows.tocsr() @ problem.arms)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    @overload
+    def __getitem__(self, place: int) -> Run: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[Run]: ...
+    def __getitem__(self, place: int | slice) -> Run | list[Run]:
+        run = range(len(self))[place]
+        if isinstance(run, range):
+            return [self[each] for each in run]
+        start, end = self.entry_run.searchsorted((run, run + 1))
+        row = np.zeros(self.n_arms)
+        row[self.entry_arm[start:end]] = self.entry_value[start:end]
+        return locked(row), int(self.counts[run])
+
+    def __iter__(self) -> Iterator[Run]:
+        return (self[run] for run in range(len(self)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Transcript) and all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in ("n_arms", "counts", "entry_run", "entry_arm", "entry_value")
+        )
+
+    def __repr__(self) -> str:
+        return f"Transcript({self.n_pulls} pulls in {len(self)} runs, {self.n_arms} arms)"
+
+
+def transcript_of(actions: Action, counts: ArrayLike) -> Transcript:
+    """The transcript of actions as played, a row for each."""
+    used = actions != 0
+    return Transcript.of_entries(
+        actions.shape[1],
+        np.array(counts, dtype=np.int64),
+        used.sum(axis=1),
+        used.nonzero()[1].copy(),
+        actions[used].astype(np.float64),
+    )

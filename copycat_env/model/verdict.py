@@ -1,0 +1,33 @@
+"""Which arms are best, which one was recommended, and whether that is right."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inputs.arrays import Floats, Mask, numbers
+from ..inputs.errors import CopycatError
+from .coding import largest
+
+
+def best_arms(means: Floats) -> Mask:
+    """Which arms are tied for best, up to rounding. The arms run along the last axis."""
+    slack = 1e-13 * np.abs(means).max(axis=-1, keepdims=True)
+    return np.asarray(means >= means.max(axis=-1, keepdims=True) - slack)
+
+
+def recommendation(action: ArrayLike, n_arms: int, rng: np.random.Generator) -> int:
+    """The arm that a last step names. Only the order of its coefficients matters."""
+    scores = numbers("the action", action)
+    if scores.shape != (n_arms,):
+        raise CopycatError(
+            f"the last action needs a number for each of the {n_arms} arms, the largest for the "
+            f"arm to recommend; got shape {scores.shape}"
+        )
+    if not np.isfinite(scores).all():
+        raise CopycatError("the action holds NaN or infinity; give finite numbers")
+    return largest(scores, rng)
+
+
+def verdict(means: Floats, recommended: int) -> tuple[bool, int]:
+    """Whether the recommendation is right, and the best arm: of tied ones, the recommended."""
+    best = best_arms(means)
+    return (True, recommended) if best[recommended] else (False, int(best.argmax()))

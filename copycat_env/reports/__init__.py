@@ -1,0 +1,1 @@
+"""Results in every form: a table, JSON, CSV and a page."""

@@ -1,0 +1,66 @@
+"""Stored files: written whole or not at all, and read only in a format that is known."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from ..inputs.errors import CopycatError
+
+FORMAT = 1
+
+
+def write_whole(path: Path, text: str) -> None:
+    """Replace `path` with `text`. Whatever happens, it holds the old text or the new."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise CopycatError(
+            f"cannot write {path}: {error.strerror}. What was saved before is safe; "
+            "mend that and run the same command again"
+        ) from None
+
+
+def write_document(path: Path, document: dict[str, Any], indent: int | None = None) -> None:
+    """Store a JSON document, with the format version."""
+    write_whole(path, json.dumps({"format": FORMAT, **document}, indent=indent) + "\n")
+
+
+def read_document(path: Path) -> dict[str, Any]:
+    """A stored JSON document."""
+    try:
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise CopycatError(f"cannot read {path}: {error.strerror}; check the path") from None
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, error) from None
+    check_format(path, document)
+    return dict(document)
+
+
+def check_format(path: Path, document: object) -> None:
+    """Refuse a document that this release cannot read."""
+    version = document.get("format") if isinstance(document, dict) else None
+    if type(version) not in (int, float):
+        raise CopycatError(f'{path} has no format version; give it "format": {FORMAT}, a number')
+    if version != FORMAT:
+        raise CopycatError(
+            f"{path} has format {version}, and this release reads format {FORMAT}; "
+            "upgrade linear-bandit-copycat"
+        )
+
+
+def damaged(path: Path, error: Exception) -> CopycatError:
+    """The error for a file that does not hold what it should."""
+    return CopycatError(
+        f"{path} is damaged ({type(error).__name__}: {error}); restore it, or use another folder"
+    )

@@ -1,0 +1,1 @@
+"""From observers' scores to the secrecy figures."""
