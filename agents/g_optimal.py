@@ -4,8 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from copycat_env import Agent, Problem, Pulls
-from copycat_env.model.agent import Play
+from copycat_env import Agent, Play, Problem, Pulls
 
 from .parts.budgets import apportion, require_budget
 from .parts.fixed import FixedPlan

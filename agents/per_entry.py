@@ -4,10 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from copycat_env import Agent, Problem, Pulls, Unsuitable
-from copycat_env.inputs.arrays import Floats
-from copycat_env.model.agent import Play
+from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
 
+from .parts.arrays import Floats
 from .parts.budgets import apportion, require_budget
 from .parts.fixed import FixedPlan
 

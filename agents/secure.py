@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from copycat_env import Agent, Problem, Pulls, Unsuitable
-from copycat_env.inputs.arrays import Floats
-from copycat_env.inputs.errors import unknown
-from copycat_env.model.agent import Play
+from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
 
+from .parts.arrays import Floats
 from .parts.budgets import halvings, round_length
 from .parts.coded_sets import CodedSet, merge, sums_of
 from .parts.estimation import fit, leaders
+from .parts.options import require_choice
 from .parts.rounds import first_round
 
 DECODERS = ("peel", "joint")
@@ -23,8 +22,7 @@ class CodedSecureBAI(Agent):
     """
 
     def __init__(self, decoder: str = "peel") -> None:
-        if decoder not in DECODERS:
-            raise unknown("decoder", decoder, DECODERS)
+        require_choice("decoder", decoder, DECODERS)
         self.decoder = decoder
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:

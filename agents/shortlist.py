@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from copycat_env import Agent, Problem, Pulls, Unsuitable
-from copycat_env.inputs.limits import MAX_DIM, whole
-from copycat_env.model.agent import Play
+from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
 
 from .parts.budgets import halvings, round_length
 from .parts.estimation import leaders
+from .parts.options import require_option
 from .parts.rounds import first_round
 
 
@@ -18,7 +17,9 @@ class Shortlist(Agent):
     """
 
     def __init__(self, size: int | None = None) -> None:
-        self.size = None if size is None else whole("shortlist's size", size, 2, MAX_DIM)
+        is_valid = size is None or size in range(2, 4097)
+        require_option("shortlist's size", size, is_valid, "a whole number from 2 to 4,096")
+        self.size = None if size is None else int(size)
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         size = self.size or min(4, problem.rank)

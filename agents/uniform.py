@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from copycat_env import Agent, Problem, Pulls
-from copycat_env.model.agent import Play
+from copycat_env import Agent, Play, Problem, Pulls
 
 from .parts.budgets import require_budget
 from .parts.estimation import leader

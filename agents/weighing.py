@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from copycat_env import Agent, Problem, Pulls
-from copycat_env.inputs.arrays import Floats
-from copycat_env.model.agent import Play
+from copycat_env import Agent, Play, Problem, Pulls
 
 from .g_optimal import design_pulls
+from .parts.arrays import Floats
 from .parts.budgets import apportion, require_budget
 from .parts.design import spanning_subset
 from .parts.fixed import FixedPlan

@@ -3,7 +3,8 @@
 import numpy as np
 
 from copycat_env import Problem, Unsuitable
-from copycat_env.inputs.arrays import Floats, Ints
+
+from .arrays import Floats, Ints
 
 
 def require_budget(name: str, problem: Problem, least: int) -> None:

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from copycat_env import Problem
-from copycat_env.inputs.arrays import Floats, Ints
+
+from .arrays import Floats, Ints
 
 
 @dataclass

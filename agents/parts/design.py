@@ -1,11 +1,14 @@
 """The G-optimal design: how to share pulls so that the worst-known arm is known best."""
 
+from numbers import Real
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copycat_env.inputs.arrays import Floats, Ints, arm_matrix, whiten
-from copycat_env.inputs.limits import real
+from copycat_env import Instance, whiten
 
+from .arrays import Floats, Ints
+from .options import require_option
 from .support import reduce_support
 
 _REFRESH = 200  # rank-one updates between exact recomputations
@@ -21,7 +24,9 @@ def g_optimal_design(arms: ArrayLike, tolerance: float = 0.001) -> Floats:
     >>> g_optimal_design([[1, 0], [0, 1], [0.5, 0.5]]).tolist()
     [0.5, 0.5, 0.0]
     """
-    return solve(whiten(arm_matrix(arms)), real("tolerance", tolerance, 1e-6, 1))
+    is_valid = isinstance(tolerance, Real) and 1e-6 <= tolerance <= 1
+    require_option("tolerance", tolerance, is_valid, "a number from 1e-06 to 1")
+    return solve(whiten(Instance(arms).arms), tolerance)
 
 
 def solve(points: Floats, tolerance: float = 0.001) -> Floats:

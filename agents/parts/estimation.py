@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copycat_env.inputs.arrays import Floats, Ints
+from .arrays import Floats, Ints
 
 
 def fit(played: Floats, counts: Ints, means: Floats) -> Floats:

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from copycat_env import Problem, Pulls
-from copycat_env.inputs.arrays import Floats
-from copycat_env.model.agent import Play
+from copycat_env import Play, Problem, Pulls
 
+from .arrays import Floats
 from .estimation import leader
 
 

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from copycat_env import Problem
-from copycat_env.inputs.arrays import Floats, Ints, locked, whiten
+from copycat_env import Problem, whiten
 
+from .arrays import Floats, Ints
 from .design import solve
 from .estimation import fit
 
@@ -59,13 +59,19 @@ class Round:
 def first_round(problem: Problem) -> Round:
     """The round on all the arms. Its design is solved once for a problem."""
     points = None if problem.rank == problem.n_arms else problem.whitened
-    return Round(locked(np.arange(problem.n_arms)), points)
+    return _kept(np.arange(problem.n_arms), points)
 
 
 @lru_cache(maxsize=256)  # on a table the same few survivors come up again and again
 def _dependent_round(problem: Problem, arms: tuple[int, ...]) -> Round:
-    indices = locked(np.array(arms))
-    return Round(indices, whiten(problem.arms[indices]))
+    indices = np.array(arms)
+    return _kept(indices, whiten(problem.arms[indices]))
+
+
+def _kept(arms: Ints, points: Floats | None) -> Round:
+    """A round that is cached, and so must not be changed by any one episode."""
+    arms.setflags(write=False)
+    return Round(arms, points)
 
 
 def _independent(points: Floats) -> bool:

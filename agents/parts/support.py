@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from copycat_env.inputs.arrays import Floats
+from .arrays import Floats
 
 
 def reduce_support(points: Floats, weights: Floats) -> Floats:

@@ -1,0 +1,21 @@
+"""Refusing an option that an agent cannot use."""
+
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from copycat_env import CopycatError
+
+
+def require_option(name: str, value: object, is_valid: bool, need: str) -> None:
+    """Refuse `value` unless it `is_valid`, and say what is needed."""
+    if not is_valid:
+        raise CopycatError(f"{name} must be {need}; got {value!r}")
+
+
+def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
+    """Refuse a value that is not among the choices, and suggest the nearest."""
+    if value not in choices:
+        (nearest,) = get_close_matches(str(value).lower(), choices, n=1, cutoff=0)
+        raise CopycatError(
+            f"unknown {name} {value!r}; did you mean {nearest!r}? Choose from: {', '.join(choices)}"
+        )
