@@ -49,15 +49,16 @@ class Transcript(ReadOnly):
 
     def _store(self, n_arms: int, counts: Ints, sizes: Ints, arms: Ints, values: Floats) -> None:
         runs = np.arange(len(counts)).repeat(sizes)
-        # An action repeats the one before if it has as many entries, and each equals its twin.
+        # An entry's twin is the one at its place in the action before, if that has as many.
         twins = np.arange(len(arms)) - sizes[runs]
-        is_new = np.ones(len(counts), dtype=bool)
-        is_new[1:] = sizes[1:] != sizes[:-1]
-        is_new[runs[(arms != arms[twins]) | (values != values[twins])]] = True
-        if not is_new.all():
-            kept = is_new[runs]
-            counts = np.add.reduceat(counts, is_new.nonzero()[0])
-            runs, arms, values = (is_new.cumsum() - 1)[runs[kept]], arms[kept], values[kept]
+        unlike_twin = (arms != arms[twins]) | (values != values[twins])
+        starts_run = np.ones(len(counts), dtype=bool)
+        starts_run[1:] = sizes[1:] != sizes[:-1]
+        starts_run[runs[unlike_twin]] = True
+        if not starts_run.all():
+            kept, merged_run = starts_run[runs], starts_run.cumsum() - 1
+            counts = np.add.reduceat(counts, starts_run.nonzero()[0])
+            runs, arms, values = merged_run[runs[kept]], arms[kept], values[kept]
         self.__dict__.update(
             n_arms=n_arms,
             counts=locked(counts),

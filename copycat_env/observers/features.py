@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Ints
+from ..inputs.arrays import Floats, Ints, Mask
 from ..model.problem import Problem
 from ..model.transcript import Transcript
 
@@ -47,30 +47,24 @@ class _View:
         self.presence = self.total(self.share)
         self.divisor = np.where(self.presence > 0, self.presence, 1)
         self.visits = np.bincount(self.arm, minlength=self.n_arms)
-        self.by_arm = np.append(self.arm.argsort(kind="stable"), -1)
+        self.by_arm = self.arm.argsort(kind="stable")
         self.first, self.last = self.visit(0), self.visit(-1)
 
     def total(self, values: Floats) -> Floats:
         return np.bincount(self.arm, values, self.n_arms).astype(np.float64)
 
-    def mean(
-        self, values: Floats | Ints | np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
-    ) -> Floats:
+    def mean(self, values: Floats | Ints | Mask) -> Floats:
         """The mean of a value of each entry, over the pulls that an arm took part in."""
         return self.total(self.share * values) / self.divisor
 
-    def visit(self, number: int) -> Ints:
+    def visit(self, number: int, among: Mask | None = None) -> Ints:
         """Each arm's entry of this number, counted as in a list; -1 if it has too few."""
-        ends = self.visits.cumsum()
-        starts = ends - self.visits
+        entries = self.by_arm if among is None else self.by_arm[among[self.by_arm]]
+        visits = self.visits if among is None else np.bincount(self.arm[among], None, self.n_arms)
+        ends = visits.cumsum()
+        starts = ends - visits
         places = (starts if number >= 0 else ends) + number
-        return self.by_arm[np.where((starts <= places) & (places < ends), places, -1)]
-
-    def last_of(self, entries: Ints) -> Ints:
-        """Each arm's last entry in this listing, or -1."""
-        places = np.full(self.n_arms, -1)
-        np.maximum.at(places, self.arm[entries], np.arange(len(entries)))
-        return np.asarray(np.append(entries, -1)[places])
+        return np.append(entries, -1)[np.where((starts <= places) & (places < ends), places, -1)]
 
     def at(self, entries: Ints, *values: Floats | Ints) -> list[Floats]:
         """Each value at one entry of each arm; -1 for an arm that has none."""
@@ -89,17 +83,28 @@ class _View:
 
     def order(self) -> list[Floats]:
         """When an arm came and went, by the clock and by rank, and which arms were next to it."""
-        lead = np.bincount(self.run, self.arm, self.n_runs) / np.maximum(self.run_size, 1)
-        lead = np.concatenate([[-1], lead, [-1]])
-        before, after = lead[self.run], lead[self.run + 2]
-        marks = (self.run, self.n_runs - self.run, self.end, self.share, before, after)
+        mean_arm = np.bincount(self.run, self.arm, self.n_runs) / np.maximum(self.run_size, 1)
+        mean_arm = np.concatenate([[-1], mean_arm, [-1]])
+        before, after = mean_arm[self.run], mean_arm[self.run + 2]
+        runs_left = self.n_runs - self.run
+        at_the_ends = [
+            *self.at(self.first, self.run, runs_left, self.end, self.share, before, after),
+            *self.at(self.last, self.run, runs_left, self.end, self.share, before, after),
+        ]
+        in_between = [
+            column
+            for number in (1, 2, -2)
+            for column in self.at(self.visit(number), self.run, before, after)
+        ]
+        arms_seen_later = (-self.last).argsort(kind="stable").argsort()
+        mean_time = self.mean(self.end).round(9)
+        gap_between_neighbours = self.mean(np.abs(after - before))
         return [
-            *self.at(self.first, *marks),
-            *self.at(self.last, *marks),
-            *(each for n in (1, 2, -2) for each in self.at(self.visit(n), self.run, before, after)),
-            (-self.last).argsort(kind="stable").argsort().astype(np.float64),
-            self.mean(self.end).round(9),
-            self.mean(np.abs(after - before)),
+            *at_the_ends,
+            *in_between,
+            arms_seen_later.astype(np.float64),
+            mean_time,
+            gap_between_neighbours,
             self.visits.astype(np.float64),
         ]
 
@@ -128,7 +133,7 @@ class _View:
         index = of_companions(np.arange(self.n_arms))
         lead = alignment[self.arm] - of_companions(alignment)
         shared = self.size > 1
-        first_shared = self.last_of(shared.nonzero()[0][::-1])
+        first_shared = self.visit(0, among=shared)
         mean_index = self.mean(index)
         return [
             self.mean(self.size).round(9),
