@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint speed
+.PHONY: demo quick test lint speed
 
 demo: $(VENV)/.core
 	$(BIN)/copycat bench
+
+quick: $(VENV)/.dev
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
 test: $(VENV)/.dev
 	$(BIN)/pytest -n auto --dist worksteal
@@ -14,6 +17,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 speed: $(VENV)/.speed
 	$(BIN)/pytest -q -s --timeout 3600 tests/benchmarks

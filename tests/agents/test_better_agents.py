@@ -29,6 +29,7 @@ def test_with_more_arms_than_dimensions_it_beats_a_hadamard_code_over_them_all(b
     assert np.trace(covariance("sphere,n_arms=300,dim=8", budget, "linear")) < hadamard / 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("dim", "coding"), [(16, "linear"), (64, "linear"), (256, "linear"), (16, "sums"), (64, "sums")]
 )
@@ -48,6 +49,7 @@ def test_weighing_beats_uniform_play_on_real_data(coding):
     assert uniform > 0.1 and weighing < uniform - margin(uniform, 1000, 1000)
 
 
+@pytest.mark.slow
 def test_shortlist_trades_error_for_bits():
     sizes = (2, 4, 8)
     rows = benchmark([Shortlist(size) for size in (*sizes, 16)], "count", episodes=3000)["results"]

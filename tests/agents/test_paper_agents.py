@@ -22,6 +22,7 @@ def estimates(monkeypatch):
     return seen
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["uniform", "g-optimal", "per-entry"])
 def test_even_play_errs_as_its_closed_form_says(agent):
     z = stats.norm

@@ -46,6 +46,7 @@ def carry_on(folder, monkeypatch):
     return results
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("jobs", ["1", "2"])
 @pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
@@ -71,6 +72,7 @@ def test_a_stopped_run_carries_on_to_the_unbroken_results(
     assert carry_on(tmp_path, monkeypatch) == unbroken
 
 
+@pytest.mark.slow
 def test_a_full_disk_loses_nothing(unbroken, copycat, tmp_path, monkeypatch):
     writes = []
 
@@ -99,6 +101,7 @@ def test_another_runs_folder_is_left_alone(copycat, tmp_path, change):
     assert contents(tmp_path / "out") == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edited", ["agent.py", "beside.py", "t.csv"])
 def test_changed_code_or_data_is_refused(tmp_path, edited):
     (tmp_path / "agent.py").write_text(

@@ -42,6 +42,7 @@ def sheet(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_every_fault_costs_its_part_with_a_reason_and_the_class_is_graded(tmp_path):
     work, out = tmp_path / "class", tmp_path / "marks"
     (work / "absent").mkdir(parents=True)
@@ -65,6 +66,7 @@ def test_every_fault_costs_its_part_with_a_reason_and_the_class_is_graded(tmp_pa
     assert "gradebook already" in script("grade.py", *words).stderr
 
 
+@pytest.mark.slow
 def test_the_leaderboard_ranks_by_points_and_then_by_the_figure(tmp_path):
     only_halving = [("class EqualShares", "class A"), ("class LeastSquares", "class B")]
     thrifty = ("problem.budget // rounds", "problem.budget * 9 // 10 // rounds")
@@ -117,6 +119,7 @@ def test_a_wrong_command_is_explained(words, message):
     assert message in done.stderr
 
 
+@pytest.mark.slow
 def test_the_handout_has_no_solutions_and_the_autograder_writes_gradescopes_fields(tmp_path):
     course = copy_of_the_project(tmp_path) / "examples" / "course"
     built = tmp_path / "built"

@@ -9,6 +9,7 @@ POINTS = {1: [25, 25, 20, 30], 2: [40, 35, 25], 3: [20, 15, 20, 45], 4: [15, 45,
 SEEDS = ["practice", "second", "third"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("number", [1, 2, 3])
 def test_a_solution_earns_full_marks(tmp_path, number, seed):
@@ -16,6 +17,7 @@ def test_a_solution_earns_full_marks(tmp_path, number, seed):
     assert scores(parts) == POINTS[number]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", POINTS)
 def test_a_starter_earns_none_of_the_points_that_its_handout_lists(tmp_path, number):
     parts = graded(number, [], tmp_path)
@@ -41,6 +43,7 @@ CONFIRMS_ITS_WINNER = (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "changes", "expected", "hint"),
     [
@@ -56,6 +59,7 @@ def test_a_plausible_mistake_costs_its_own_points(tmp_path, number, changes, exp
     assert any(hint in part["output"] for part in parts)
 
 
+@pytest.mark.slow
 def test_trained_models_earn_full_marks_and_swapped_ones_do_not(tmp_path):
     work = variant(4, tmp_path / "work")
     assert script("learn.py", folder=work).returncode == 0

@@ -55,6 +55,7 @@ def keeps_its_partner(best, others, rng):
     return rng.permutation(groups(*pairs))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("tell", "least_copy_rate"),
     [
@@ -75,6 +76,7 @@ def test_she_catches_leaks_that_counts_do_not_show(tell, least_copy_rate):
     assert row["copy_rate"] > least_copy_rate and row["leaked_bits"] > 1
 
 
+@pytest.mark.slow
 def test_geometry_gives_secure_away_on_the_sphere():
     options = {"instance": "sphere,n_arms=64,dim=16", "budget": 8000}
     observers = benchmark("secure", ["count", "trained"], **options)["results"][0]["observers"]
@@ -87,6 +89,7 @@ class RandomSums(Agent):
         return 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("instance", ["duel", "sphere,n_arms=20,dim=3", "soare", "diabetes"])
 def test_she_finds_nothing_against_agents_that_do_not_adapt(instance):
     agents = ["uniform", "g-optimal", "weighing", RandomSums()]

@@ -21,6 +21,7 @@ def page_id(page):
     return str(page.relative_to(ROOT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if BLOCK.search(p.read_text())], ids=page_id)
 def test_a_pages_examples_run_in_order(page, copycat, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -15,6 +15,7 @@ def test_the_gymnasium_loop_finds_the_best_arm(capsys):
     assert "found: True" in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_training_example_writes_its_models_table_and_plot(tmp_path):
     small = ["--steps", "1000", "--episodes", "40", "--weights", "0.5", "--jobs", "1"]
     words = [sys.executable, EXAMPLES / "train_ppo.py", "--out", tmp_path, *small]
@@ -36,6 +37,7 @@ def script():
     return runpy.run_path(str(EXAMPLES / "paper_claims.py"))
 
 
+@pytest.mark.slow
 def test_the_paper_page_has_the_tables_that_its_script_makes(script, tmp_path):
     claims = script["Claims"](tmp_path, share=0.001)
     page = (ROOT / "docs" / "paper.md").read_text()

@@ -61,6 +61,7 @@ def test_sampled_arms_follow_the_policys_own_distribution(tmp_path):
         assert firsts.count(arm) / 2000 == pytest.approx(chance, abs=margin(chance, 2000) + 1e-3)
 
 
+@pytest.mark.slow
 def test_it_is_scored_beside_the_classical_agents_on_any_number_of_jobs(copycat):
     saved("model.zip", [LeaderFirst])
     agents = ["sb3,path=model.zip", "uniform"]
@@ -70,6 +71,7 @@ def test_it_is_scored_beside_the_classical_agents_on_any_number_of_jobs(copycat)
     assert rows == benchmark(agents, **GAME, episodes=50, rehearsals=50)["results"]
 
 
+@pytest.mark.slow
 def test_it_passes_the_conformance_check(tmp_path):
     saved(tmp_path / "model.zip", [DiscreteArms, AutoRecommend])
     assert check(SB3Agent(tmp_path / "model.zip")) is None
@@ -94,6 +96,7 @@ def test_a_wrong_model_is_one_line(copycat, tmp_path, spec, message):
     assert message in error
 
 
+@pytest.mark.slow
 def test_without_torch_the_rest_works_and_the_error_says_what_to_install():
     script = """
 import sys

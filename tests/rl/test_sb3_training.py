@@ -36,6 +36,7 @@ def test_ppo_takes_the_bare_id():
     assert model.get_env().render_mode == "rgb_array"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
 def test_subprocesses_play_as_this_process_does(method):
     options = {"n_envs": 2, "seed": 3, "env_kwargs": {"budget": 5}}
@@ -54,6 +55,7 @@ def test_subprocesses_play_as_this_process_does(method):
         there.close()
 
 
+@pytest.mark.slow
 def test_sac_learns_on_the_box_to_add_good_arms_and_subtract_bad_ones():
     env = gym.make(ENV_ID, arms=np.eye(2), theta=[1, -1], noise=0.1, budget=20)
     small = {"policy_kwargs": {"net_arch": [32]}, "batch_size": 64, "learning_rate": 0.01}
@@ -73,6 +75,7 @@ def test_dqn_learns_through_the_discrete_wrapper_and_is_then_an_agent(tmp_path):
     assert pulls.arms.tolist() == [2]
 
 
+@pytest.mark.slow
 def test_ppo_learns_where_to_pull(tmp_path):
     game = {"budget": 6, "noise": 0.05, "coding": "none"}  # the best plan is one pull of each arm
     envs = gym.make_vec(ENV_ID, 256, instance="independent,dim=6", objective="identify", **game)

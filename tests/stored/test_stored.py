@@ -45,6 +45,7 @@ def test_a_finished_run_opens_whole(copycat, samples, name):
     assert holds(benchmark(**made.RUNS[name], out=name)["results"], stored["results"])
 
 
+@pytest.mark.slow
 def test_a_half_finished_run_ends_as_an_unbroken_one_did(samples):
     tallies = json.loads(Path("half-finished/run.json").read_text())["tallies"]
     assert [each["episodes"] for each in tallies] == [2000, 2000]
@@ -93,11 +94,13 @@ def test_a_spec_makes_the_wrapped_environment():
     assert made.steps(stored, 20) == made.steps(new, 20)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", made.MODELS)
 def test_a_model_makes_the_same_errors(name):
     assert made.model_errors(SAMPLES / f"{name}.zip") == EXPECTED["models"][name]
 
 
+@pytest.mark.slow
 def test_a_pickled_model_agent_makes_the_same_errors():
     errors = made.errors(unpickled("sb3"), instance=made.GAME["instance"], budget=8)
     assert errors == EXPECTED["models"]["discrete"][:1]

@@ -47,6 +47,7 @@ def job(tmp_path_factory):
     return options, expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("jobs", [2, 3])
 def test_any_number_of_jobs_gives_the_same_results(job, jobs):
     options, expected = job
@@ -85,6 +86,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_dask_gives_the_same_results_though_a_worker_is_killed_midway(job, cluster, tmp_path):
     (options, expected), (address, client, processes) = job, cluster
     saved, scored_at_kill = tmp_path / "out/run.json", []
@@ -104,6 +106,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed_midway(job, clust
     assert scored_at_kill[0] < 17_000 and len(client.nthreads()) == 1
 
 
+@pytest.mark.slow
 def test_a_cluster_without_workers_or_scheduler_is_an_error(cluster, monkeypatch):
     address, _, (scheduler, *workers) = cluster
     for worker in workers:
@@ -117,6 +120,7 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(cluster, monkeypatch
         benchmark("uniform", scheduler=address)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("listening", [False, True], ids=["closed", "silent"])
 def test_a_scheduler_that_does_not_answer_is_one_line(copycat, listening):
     with socket.socket() as ours:

@@ -14,6 +14,7 @@ except CopycatError as error:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory needs Linux")
 @pytest.mark.parametrize(
     ("call", "message"),

@@ -52,6 +52,7 @@ def sparse_sheet(path):
     book.save(path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("write", "message"),
     [
@@ -69,6 +70,7 @@ def test_a_file_past_a_limit_is_refused_in_little_memory(tmp_path, write, messag
     assert message in run(CAPPED.format(repr(str(tmp_path / "t"))))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "message"),
     [

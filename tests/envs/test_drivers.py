@@ -30,6 +30,7 @@ def test_without_noise_both_drivers_play_the_same_episode(agent, coding):
         assert stepped.pulls == whole.pulls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("agent", ["uniform", "od-linbai", "secure"])
 def test_with_noise_both_drivers_err_equally_often(agent):
     env = gym.make(ENV_ID, instance="duel,dim=4,gap=0.5", budget=40)
@@ -38,6 +39,7 @@ def test_with_noise_both_drivers_err_equally_often(agent):
     assert stepped == pytest.approx(whole, abs=margin(whole, 1200, 5000))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coding", ["linear", "sums", "bounded", "none"])
 def test_both_drivers_reply_with_the_same_distribution(coding):
     env = gym.make(ENV_ID, arms=np.eye(2), theta=[3, -1], budget=9, noise=2, coding=coding)

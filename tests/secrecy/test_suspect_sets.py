@@ -19,6 +19,7 @@ def calibrated_tally(rng, calibration, scored, coverage):
     return SetTally.of(*episodes(rng, scored), threshold)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "coverage", "exact"), [(19, 0.95, 0.95), (12, 0.8, 11 / 13)])
 def test_coverage_is_exactly_the_conformal_one_even_with_few_episodes(size, coverage, exact):
     rng = np.random.default_rng(0)
@@ -45,6 +46,7 @@ def test_binomial_intervals_are_scipys(hits):
     assert binomial_interval(hits, 50) == pytest.approx(list(binomtest(hits, 50).proportion_ci()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("coverage", [0.8, 0.95])
 def test_every_observer_reaches_the_coverage_on_fresh_episodes(coverage):
     options = {"instance": "sphere,n_arms=12,dim=4", "budget": 200, "coverage": coverage}
@@ -53,6 +55,7 @@ def test_every_observer_reaches_the_coverage_on_fresh_episodes(coverage):
         assert figures["coverage"] == pytest.approx(coverage, abs=margin(coverage, 1500, 1500))
 
 
+@pytest.mark.slow
 def test_od_linbai_misses_one_bit_and_secure_keeps_all():
     od_linbai, secure = benchmark(["od-linbai", "secure"], ["count", "last-round"])["results"]
     for name in ("count", "last-round"):

@@ -15,6 +15,7 @@ values = (
 )
 
 
+@pytest.mark.slow
 @seeded
 @given(st.dictionaries(st.from_regex(r"[a-z_]{1,8}", fullmatch=True), values), st.booleans())
 def test_what_is_written_is_read_back(options, spaced):
