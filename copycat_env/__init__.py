@@ -17,6 +17,7 @@ from .model.priors import Prior
 from .model.problem import Problem
 from .model.pulls import Pulls
 from .model.transcript import Transcript
+from .model.versions import __version__
 from .observers import Observer
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ __all__ = [
     "Results",
     "Transcript",
     "Unsuitable",
+    "__version__",
     "audit",
     "benchmark",
     "check",

@@ -55,7 +55,7 @@ MOVED = {
     "copycat_env.problem": ["copycat_env.model.problem"],
     "copycat_env.pulls": ["copycat_env.model.pulls"],
     "copycat_env.rendering": ["copycat_env.envs.rendering"],
-    "copycat_env.rl.interface": ["copycat_env.envs.interface"],
+    "copycat_env.rl.interface": ["copycat_env.envs.interface", "copycat_env.rl.translation"],
     "copycat_env.sources": ["copycat_env.plugins.sources"],
     "copycat_env.specs": ["copycat_env.inputs.specs"],
     "copycat_env.streams": ["copycat_env.model.streams"],

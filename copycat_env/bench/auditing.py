@@ -9,6 +9,7 @@ from ..model.priors import Logged
 from ..model.problem import Problem
 from ..model.streams import SCORED, stream
 from ..model.threads import one_thread
+from ..model.versions import versions
 from ..observers import Observer
 from ..reports.files import FORMAT
 from ..reports.results import Results
@@ -59,6 +60,7 @@ def audit(
         figures = secrecy_figures(panel.tally(dealt[SCORED], SCORED), panel.strongest)
     return Results(
         format=FORMAT,
+        versions=versions(),
         settings={
             "instance": file.name,
             "budget": budget,

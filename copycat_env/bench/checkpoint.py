@@ -1,106 +1,178 @@
-"""A run's folder: whose it is, and the work that is finished."""
+"""A run's folder: whose it is, and which of the work in it still holds."""
 
-import hashlib
+import itertools
 import json
-import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+import shutil
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from ..inputs.errors import CopycatError
-from ..plugins.sources import fingerprint
-from ..reports.files import damaged, read_document, write_document
+from ..model.versions import behaviour_of
+from ..reports.files import RUN_FORMAT, damaged, read_document, write_document
 from ..reports.outputs import OUTPUTS
 from ..secrecy.suspects import SetTally
+from .identity import (
+    Basis,
+    agree,
+    digest_of_file,
+    inventory_of,
+    parts_of,
+    plain_options,
+    sketch_of,
+)
+from .migration import from_format_1
 from .trial import Tally, Trial
+
+_DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 
 
 class Checkpoint:
-    """The tallies of a run so far, kept in `run.json` beside all that identifies the run."""
+    """The tallies of a run so far, kept in `run.json` beside all that they rest on.
 
-    def __init__(self, folder: Path, settings: dict[str, Any], trials: list[Trial]) -> None:
-        self._path = folder / "run.json"
-        self._identity = json.loads(json.dumps(_identity(settings, trials)))
+    Make it before anything is played: that reads the folder, and refuses another run's. Then
+    `reconcile` decides which of the stored work to keep.
+    """
+
+    def __init__(
+        self, folder: Path, settings: dict[str, Any], trials: list[Trial], versions: dict[str, str]
+    ) -> None:
+        self._folder, self._path = folder, folder / "run.json"
+        self._trials, self._versions = trials, versions
+        self._parts = {name: part for trial in trials for name, part in parts_of(trial).items()}
+        inventories = {name: inventory_of(part) for name, part in self._parts.items()}
+        sketches = {id(t.instance): t.instance for t in trials}
+        sketched = {key: sketch_of(instance) for key, instance in sketches.items()}
+        self._identity = {
+            "run": json.loads(json.dumps(settings)),
+            "options": {name: plain_options(part) for name, part in self._parts.items()},
+            "reader": behaviour_of("tables"),
+            "data": [sketched[id(trial.instance)] for trial in trials],
+        }
+        self._bases = [Basis.of(trial, inventories) for trial in trials]
+        self._inputs: dict[str, tuple[Path, int]] = {}  # the files that the parts name
+        for name, inventory in inventories.items():
+            for label, path in inventory.files().items():
+                self._inputs[label], digest = (path, _last_change(path)), digest_of_file(path)
+                for basis in self._bases:
+                    basis.files |= {label: digest} if name in basis.code else {}
         self.tallies = [Tally() for _ in trials]
+        self._played_with: list[list[dict[str, str]]] = [[] for _ in trials]
+        self._stored: list[tuple[Any, Basis, Tally, Any]] = []
         if self._path.exists():
-            self._load()
+            stored = read_document(self._path, RUN_FORMAT)
+            try:
+                if stored["format"] == 1:
+                    stored = from_format_1(stored, trials, inventories)
+                self._load(stored)
+            except CopycatError:
+                raise
+            except _DAMAGE as error:
+                raise damaged(self._path, error) from None
         elif taken := [name for name in OUTPUTS if (folder / name).exists()]:
             raise CopycatError(
                 f"{folder} holds a {taken[0]} that is not of this run; choose another folder"
             )
 
-    def _load(self) -> None:
-        stored = read_document(self._path)
-        try:
-            changed = [key for key, now in self._identity.items() if stored["run"].get(key) != now]
-            if not changed:
-                self.tallies = [
-                    Tally(**each | {"observers": _set_tallies(each["observers"])})
-                    for each, _ in zip(stored["tallies"], self.tallies, strict=True)
-                ]
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise damaged(self._path, error) from None
-        if changed:
+    def _load(self, stored: dict[str, Any]) -> None:
+        if difference := self._difference(stored):
             raise CopycatError(
-                f"{self._path.parent} holds another run, which differs in {changed[0]}; "
+                f"{self._folder} holds another run, which differs in {difference}; "
                 "repeat that run's settings, or choose another folder"
             )
+        columns = (stored[key] for key in ("data", "bases", "tallies", "played_with"))
+        self._stored = [
+            (data, Basis(**basis), _tally(tally), list(played_with))
+            for _, data, basis, tally, played_with in zip(self._trials, *columns, strict=True)
+        ]
+
+    def _difference(self, stored: dict[str, Any]) -> str | None:
+        now: dict[str, Any] = self._identity
+        is_same_data = agree(stored["data"], now["data"])
+        # Another version of the reader may make other arms, and another noise, of the same table.
+        is_reread = not is_same_data and stored["reader"] != now["reader"]
+        for key, value in now["run"].items():
+            if not agree(stored["run"].get(key), value) and (key != "noise" or is_same_data):
+                return str(key)
+        for part, options in now["options"].items():
+            before = stored["options"].get(part, {})
+            if any(before.get(key, value) != value for key, value in options.items()):
+                return f"the options of {part}"
+        return None if is_same_data or is_reread else "the instance's data"
+
+    def reconcile(self) -> list[str]:
+        """Keep the stored work that still means the same. Return a note on each cause of loss."""
+        for basis, trial in zip(self._bases, self._trials, strict=True):
+            basis.witness(trial)
+        stale: dict[str, list[str]] = {}
+        data: Any = self._identity["data"]
+        for place, (sketch, basis, tally, played_with) in enumerate(self._stored):
+            change = self._bases[place].change_since(basis)
+            if not agree(sketch, data[place]):
+                change = "the instance's data is not as an earlier version read it"
+            if change is None:
+                self.tallies[place], self._played_with[place] = tally, played_with
+                for part, digests in self._bases[place].code.items():
+                    digests.insert(0, basis.code[part][0])  # as a new process would find it
+            elif tally.episodes:
+                stale.setdefault(change, []).append(self._trials[place].label)
+        if not stale:
+            return []
+        aside = self._set_aside()
+        return [
+            f"Playing {', '.join(dict.fromkeys(labels))} again, since {change}. "
+            f"The old files are in {aside}."
+            for change, labels in stale.items()
+        ]
+
+    def _set_aside(self) -> Path:
+        places = (self._folder / f"earlier-{number}" for number in itertools.count(1))
+        aside = next(each for each in places if not each.exists())
+        try:
+            aside.mkdir()
+            shutil.copy(self._path, aside)
+            for name in OUTPUTS:  # moved, or they would pass for the results of the new work
+                if (self._folder / name).exists():
+                    (self._folder / name).rename(aside / name)
+        except OSError as error:
+            raise CopycatError(
+                f"cannot keep the old files in {aside}: {error.strerror}; mend that and run again"
+            ) from None
+        return aside
+
+    def record(self, place: int) -> None:
+        """Store the tallies, after this version has added to one."""
+        if self._versions not in self._played_with[place]:
+            self._played_with[place].append(self._versions)
+        self.save()
+
+    def note_state_after_play(self) -> None:
+        """Let this process resume too, though playing has filled the caches of users' code."""
+        digests = {name: inventory_of(part).digest for name, part in self._parts.items()}
+        for basis in self._bases:
+            basis.code = {p: [*dict.fromkeys([*old, digests[p]])] for p, old in basis.code.items()}
 
     def save(self) -> None:
         """Store the tallies as they stand."""
-        tallies = [asdict(each) for each in self.tallies]
-        write_document(self._path, {"run": self._identity, "tallies": tallies})
+        written = {
+            name for name, (path, time) in self._inputs.items() if _last_change(path) != time
+        }
+        for basis in self._bases:  # a file that changes during the run is a log, and no input
+            basis.files = {name: each for name, each in basis.files.items() if name not in written}
+        document = {
+            "versions": self._versions,
+            **self._identity,
+            "bases": [asdict(each) for each in self._bases],
+            "played_with": self._played_with,
+            "tallies": [asdict(each) for each in self.tallies],
+        }
+        write_document(self._path, document, version=RUN_FORMAT)
 
 
-def _set_tallies(stored: dict[str, dict[str, int]]) -> dict[str, SetTally]:
-    return {label: SetTally(**sums) for label, sums in stored.items()}
+def _tally(stored: dict[str, Any]) -> Tally:
+    observers = {label: SetTally(**sums) for label, sums in stored["observers"].items()}
+    return Tally(**stored | {"observers": observers})
 
 
-def _identity(settings: dict[str, Any], trials: list[Trial]) -> dict[str, Any]:
-    data = hashlib.sha256()
-    for instance in {id(trial.instance): trial.instance for trial in trials}.values():
-        theta = b"" if instance.theta is None else instance.theta.tobytes()
-        data.update(
-            instance.arms.tobytes() + theta + repr((instance.labels, instance.prior)).encode()
-        )
-    agents = {trial.label: trial.agent for trial in trials}
-    plugins: dict[str, dict[str, Any]] = {"agent": agents, "observer": trials[0].observers}
-    return {
-        **settings,
-        "the instance's data": data.hexdigest(),
-        **{
-            f"the code or options of {kind} {label}": fingerprint(plugin)
-            for kind, named in plugins.items()
-            for label, plugin in named.items()
-        },
-    }
-
-
-@contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Keep other runs out of `folder`. The system drops the lock however this process ends."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise CopycatError(
-            f"cannot make the folder {folder}: {error.strerror}; choose another"
-        ) from None
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
-    import os
-
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise CopycatError(f"another run is writing to {folder}; wait for it to end") from None
-        except OSError:
-            pass  # some network file systems have no locks
-        yield
-    finally:
-        os.close(handle)
+def _last_change(path: Path) -> int:
+    return path.stat().st_mtime_ns if path.exists() else 0

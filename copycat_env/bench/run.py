@@ -1,8 +1,9 @@
 """The benchmark, from names to results."""
 
 import os
+import sys
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
@@ -10,17 +11,21 @@ from typing import Any
 
 from ..engines.local import open_engine
 from ..engines.tasks import Engine
-from ..inputs.errors import Unsuitable
+from ..inputs.errors import CopycatError, Unsuitable
+from ..inputs.labels import printable
 from ..model.agent import Agent
 from ..model.instance import Instance
 from ..model.streams import SCORED
 from ..model.threads import one_thread
+from ..model.versions import versions
 from ..observers import Observer
 from ..reports.files import FORMAT
 from ..reports.outputs import save_outputs
 from ..reports.results import Results
-from .checkpoint import Checkpoint, claimed
+from .checkpoint import Checkpoint
+from .identity import parts_of
 from .lineup import Named, Sweep, agents_from, game_at, observers_from, sweep_points
+from .lock import claimed
 from .progress import progress_bar
 from .settings import Settings
 from .trial import CHUNK, Tally, Trial
@@ -41,7 +46,7 @@ def benchmark(
     seed: int = 0,
     sweep: Sweep | None = None,
     jobs: int = 1,
-    scheduler: str | None = None,
+    scheduler: object = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
 ) -> Results:
@@ -57,7 +62,8 @@ def benchmark(
         coverage: the chance with which a suspect set must hold the best arm.
         seed: one seed gives one answer, on any number of workers.
         sweep: values of the budget, the noise or an instance's option: {"budget": [500, 1000]}.
-        jobs, scheduler: a number of processes (-1 for every core), or a Dask scheduler's address.
+        jobs, scheduler: a number of processes (-1 for every core), or a Dask scheduler's address
+            or `Client`.
         out: a folder for the results and the report. A broken run carries on from it.
         progress: show a bar, if standard error is a terminal.
 
@@ -65,18 +71,22 @@ def benchmark(
         What `copycat bench --json` prints, as a dict. `print` shows it as a table.
     """
     settings = Settings.checked(episodes, rehearsals, coverage, seed)
-    workers = open_engine(jobs, scheduler)
     trials = plan(agents, observers, instance, budget, noise, coding, settings, sweep)
     stated = _stated(trials)
+    parts = [part for trial in trials for part in parts_of(trial).values()]
+    workers = open_engine(jobs, scheduler, parts)
+    made_with = versions()
     with ExitStack() as stack:
         engine = stack.enter_context(workers)
         stack.enter_context(one_thread())
         checkpoint = None
         if out is not None:
             stack.enter_context(claimed(Path(out)))
-            checkpoint = Checkpoint(Path(out), stated, trials)
+            checkpoint = Checkpoint(Path(out), stated, trials, made_with)
         # An agent that was asked for by name must run, but a sweep may start below its needs.
         views, reasons = _try_each(trials, strict=agents is not None and sweep is None)
+        for note in checkpoint.reconcile() if checkpoint else []:
+            print(printable(note), file=sys.stderr)
         tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
         playable = [place for place in range(len(trials)) if place not in reasons]
         done = sum(each.episodes for each in tallies)
@@ -87,15 +97,27 @@ def benchmark(
         def record(place: int, chunk: Tally) -> None:
             tallies[place] += chunk
             if checkpoint:
-                checkpoint.save()
+                checkpoint.record(place)
             advance(chunk.episodes)
 
         firsts = {place: tallies[place].episodes for place in playable}
-        _score(trials, firsts, engine, record)
+        try:
+            _score(trials, firsts, engine, record)
+        finally:
+            if checkpoint and any(each.episodes for each in tallies):
+                checkpoint.note_state_after_play()
+                with suppress(CopycatError):  # the error that stopped the run is the one to tell
+                    checkpoint.save()
         rows = [
             _row(*each, reasons.get(n)) for n, each in enumerate(zip(trials, tallies, strict=True))
         ]
-        results = Results(format=FORMAT, settings=stated, instance=_about(trials[0]), results=rows)
+        results = Results(
+            format=FORMAT,
+            versions=made_with,
+            settings=stated,
+            instance=_about(trials[0]),
+            results=rows,
+        )
         if checkpoint and out is not None:
             checkpoint.save()
             save_outputs(Path(out), results, views)

@@ -2,12 +2,12 @@
 
 import argparse
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Any, NoReturn
 
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.specs import Value, parse_value
 from ..model.coding import RULES
+from ..model.versions import __version__
 from .table_flags import add_table_arguments
 
 
@@ -39,7 +39,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         description="Which learners find the best arm of a linear bandit, and which give it away?",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action="version", version=version("linear-bandit-copycat"))
+    parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
     commands = {
         name: subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)

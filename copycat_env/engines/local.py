@@ -1,4 +1,4 @@
-"""Where the work runs: in this process, on joblib's workers, or on a Dask cluster."""
+"""The choice of an engine, and the one for this machine's cores."""
 
 import os
 import pickle
@@ -14,21 +14,23 @@ from warnings import catch_warnings, filterwarnings
 from ..inputs.errors import CopycatError
 from ..inputs.limits import whole
 from .cluster import dask_engine
-from .tasks import Engine, Task, packed, run_here, run_packed
+from .tasks import Engine, Packer, Task, run_here, run_packed
 
 
-def open_engine(jobs: int, scheduler: str | None) -> AbstractContextManager[Engine]:
-    """The engine that the user asked for. `jobs=-1` means every core."""
+def open_engine(
+    jobs: int, scheduler: object, plugins: Iterable[object]
+) -> AbstractContextManager[Engine]:
+    """The engine that the user asked for, to run these plug-ins. `jobs=-1` means every core."""
     if jobs != -1:
         jobs = whole("jobs", jobs, 1, 1024)
     if scheduler is not None:
         if jobs != 1:
             raise CopycatError("give either jobs or a scheduler, not both")
-        return dask_engine(scheduler)
-    return nullcontext(run_here) if jobs == 1 else _joblib(jobs)
+        return dask_engine(scheduler, Packer(plugins))
+    return nullcontext(run_here) if jobs == 1 else _joblib(jobs, Packer(plugins))
 
 
-def _become_worker(parent: int) -> None:
+def _become_worker(parent: int, surroundings: int) -> None:
     """Leave Ctrl-C and standard output to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     sys.stdout = sys.stderr
@@ -43,7 +45,7 @@ def _become_worker(parent: int) -> None:
 
 
 @contextmanager
-def _joblib(jobs: int) -> Iterator[Engine]:
+def _joblib(jobs: int, packed: Packer) -> Iterator[Engine]:
     from joblib import Parallel, delayed, parallel_config
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
@@ -52,7 +54,10 @@ def _joblib(jobs: int) -> Iterator[Engine]:
         with closing(Parallel(return_as="generator", batch_size=1)(calls)) as results:
             yield from map(pickle.loads, results)
 
-    workers = {"initializer": _become_worker, "initargs": (os.getpid(),)}
+    # joblib keeps its workers while these arguments stay the same. Workers inherit the folder, path
+    # and variables only as they start, so a change in those must start new ones.
+    surroundings = hash((os.getcwd(), *sys.path, *os.environ.items()))
+    workers = {"initializer": _become_worker, "initargs": (os.getpid(), surroundings)}
     with parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1, **workers), catch_warnings():
         filterwarnings("ignore", ".*tasks .* cancelled")  # as they should be, after an error
         try:

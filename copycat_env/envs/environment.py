@@ -15,9 +15,10 @@ from ..model.transcript import Transcript, transcript_of
 from ..model.verdict import recommendation, verdict
 from .options import METADATA, Game
 from .rendering import render
+from .seeding import Seeded
 
 
-class LinearBanditCopycatEnv(gym.Env[Observation, Action]):
+class LinearBanditCopycatEnv(Seeded, gym.Env[Observation, Action]):
     """Find the best arm of a linear bandit while a copycat, Chloe, watches every pull.
 
     ## Actions
@@ -81,17 +82,20 @@ class LinearBanditCopycatEnv(gym.Env[Observation, Action]):
         if options:
             raise unknown("reset option", next(iter(options)), [])
         super().reset(seed=seed)
+        seed, self._assigned_seed = self._assigned_seed if seed is None else seed, None
         if seed is None and self._seed is not None:
             self._episode += 1
         else:
-            self._seed = int(self.np_random.integers(2**63)) if seed is None else seed
-            self._episode = 0
+            self._seed, self._episode = self.np_random_seed if seed is None else seed, 0
         self._means = self._game.means(self._seed, self._episode)
         self._noise = stream(self._seed, SCORED, self._episode, "noise")
         self._ties = stream(self._seed, SCORED, self._episode, "ties")
         self._running = True
         self._clear()
         return self._belief.observation(), {}
+
+    def _reseed_episode(self, seed: int) -> None:
+        self._noise, self._ties = (stream(seed, "reseeded", 0, use) for use in ("noise", "ties"))
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         """Make one pull or, once the budget is spent, the recommendation."""

@@ -18,6 +18,8 @@ from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers.base import Observer, suspicion
 from ..plugins import make_observer
+from ..plugins.snapshot import Carried
+from ..plugins.sources import FILE_PREFIX
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
 OBJECTIVES = ("payoff", "identify")
@@ -63,6 +65,12 @@ class Game:
         self.render_mode = render_mode
         if self.secrecy_weight:  # an observer who cannot score should fail now, not on a last step
             suspicion(self.observer, self.problem, [Transcript(self.problem.n_arms)])
+
+    def __getstate__(self) -> dict[str, Any]:
+        # An observer from a file has no module that another process could import.
+        if not type(self.observer).__module__.startswith(FILE_PREFIX):
+            return vars(self)
+        return vars(self) | {"observer": Carried(self.observer)}
 
     def spaces(self) -> tuple[Space[Any], Space[Any]]:
         """The observation space and the action space."""

@@ -13,19 +13,21 @@ from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_SEED, MAX_VECTOR_ENTRIES, whole
 from ..model.belief import Belief, Observation
-from ..model.coding import Action, check_box, largest
+from ..model.coding import Action, boxed, largest
 from ..model.streams import SCORED, stream
 from ..model.transcript import Transcript, transcript_of
 from ..model.verdict import verdict
 from .options import METADATA, Game
 from .rendering import render
+from .seeding import Seeded
 
 Step = tuple[Observation, Floats, NDArray[np.bool_], NDArray[np.bool_], dict[str, Any]]
 
+_USE_SYNC = 'give make_vec vectorization_mode="sync"'
 _NOISE_BLOCK = 512  # pulls whose noise is drawn at once, since each copy has a stream of its own
 
 
-class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]]):
+class LinearBanditCopycatVectorEnv(Seeded, VectorEnv[Observation, Action, NDArray[Any]]):
     """`num_envs` copies of `LinearBanditCopycatEnv`, with the same options.
 
     Copy i plays exactly as a single environment with seed `seed + i`. Episodes have one length,
@@ -34,7 +36,17 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
 
-    def __init__(self, num_envs: int = 1, **options: Any) -> None:
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **options: Any,
+    ) -> None:
+        if autoreset_mode not in (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value):
+            raise CopycatError(
+                f"these copies reset on the next step; for {autoreset_mode}, {_USE_SYNC} "
+                'and vector_kwargs={"autoreset_mode": ...}'
+            )
         self._game = Game(**options)
         self.problem = self._game.problem
         most = MAX_VECTOR_ENTRIES // (self.problem.n_arms * self.problem.rank + _NOISE_BLOCK)
@@ -54,9 +66,9 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
         """Start a new episode in every copy. `seed` is one for the first copy, or one for each."""
-        if options:
-            raise unknown("reset option", next(iter(options)), [])
+        self._check_reset_options(options or {})
         self._episodes = [self._next(copy, given) for copy, given in enumerate(self._seeds(seed))]
+        self._assigned_seed = None
         self._means = np.array([self._game.means(*episode) for episode in self._episodes])
         self._noise = [stream(seed, SCORED, n, "noise") for seed, n in self._episodes]
         self._ties: dict[int, np.random.Generator] = {}
@@ -65,7 +77,19 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
         self._ended = False
         return self._belief.observation(), {}
 
+    def _check_reset_options(self, options: dict[str, Any]) -> None:
+        for key, mask in options.items():
+            if key != "reset_mask":
+                raise unknown("reset option", key, ["reset_mask"])
+            if np.shape(mask) != (self.num_envs,) or np.asarray(mask).dtype != bool:
+                raise CopycatError(
+                    f"reset_mask needs a bool for each of the {self.num_envs} copies"
+                )
+            if not np.all(mask):
+                raise CopycatError(f"these copies reset together; to reset only some, {_USE_SYNC}")
+
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
+        """Each copy's new seed, or None where it goes on to its next episode."""
         if seed is None:
             return [None] * self.num_envs
         if isinstance(seed, Sequence):
@@ -79,10 +103,25 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
     def _next(self, copy: int, seed: int | None) -> tuple[int, int]:
         if seed is not None:
             return seed, 0
+        if self._assigned_seed is not None:
+            return self._assigned_seed + copy, 0
         if not self._episodes:
-            return int(self.np_random.integers(2**63)), 0
+            return int(self.np_random_seed or 0) + copy, 0
         seed, episode = self._episodes[copy]
         return seed, episode + 1
+
+    def _reseed_episode(self, seed: int) -> None:
+        seeds = range(seed, seed + self.num_envs)
+        self._noise = [stream(each, "reseeded", 0, "noise") for each in seeds]
+        self._ties = {each - seed: stream(each, "reseeded", 0, "ties") for each in seeds}
+        self._draw_noise()
+
+    def _draw_noise(self) -> None:
+        """The noise of the pulls that are left in this block."""
+        place = self._belief.pulls % _NOISE_BLOCK
+        size = min(_NOISE_BLOCK - place, self.steps_left)
+        self._draws = np.zeros((place + size, self.num_envs))
+        self._draws[place:] = np.array([noise.standard_normal(size) for noise in self._noise]).T
 
     def _tie_breaker(self, copy: int) -> np.random.Generator:
         if copy not in self._ties:  # made on demand, as most episodes see no tie
@@ -113,15 +152,14 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
         if not self.steps_left:
             return self._finish(actions)
         if problem.coding == "none":
-            check_box("the action", actions)
+            actions = boxed("the action", actions)
             played = np.zeros(actions.shape, dtype=np.float32)
             played[np.arange(copies), self._largest(actions)] = 1
         else:
             played = problem.legal(actions)
         place = self._belief.pulls % _NOISE_BLOCK
         if place == 0:
-            size = min(_NOISE_BLOCK, self.steps_left)
-            self._draws = np.array([noise.standard_normal(size) for noise in self._noise]).T
+            self._draw_noise()
         payoffs = np.einsum("nk,nk->n", played, self._means) + problem.noise * self._draws[place]
         self._belief.update(played.T, payoffs)
         self._actions.append(played.copy())
@@ -146,6 +184,17 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
         terminated = np.full(copies, self._ended)
         return self._belief.observation(), rewards, terminated, np.zeros(copies, dtype=bool), info
 
+    def agent_streams(self) -> list[np.random.Generator]:
+        """The random stream that belongs to the agent in this episode, for each copy."""
+        if not self._episodes:
+            raise ResetNeeded("call reset() first")
+        return [stream(seed, SCORED, episode, "agent") for seed, episode in self._episodes]
+
+    @property
+    def seeds(self) -> list[int]:
+        """The seed with which a single environment would play each copy's episodes."""
+        return [seed for seed, _ in self._episodes]
+
     @property
     def steps_left(self) -> int:
         """The number of steps before the recommendations."""
@@ -158,6 +207,11 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
         actions = np.array(self._actions, dtype=np.float32).reshape(shape)
         return [transcript_of(each, np.ones(len(each))) for each in actions.swapaxes(0, 1)]
 
+    def transcript(self, copy: int) -> Transcript:
+        """All that Chloe has seen of the current episode, in one copy."""
+        actions = np.array([each[copy] for each in self._actions], dtype=np.float32)
+        return transcript_of(actions.reshape(-1, self.problem.n_arms), np.ones(len(actions)))
+
     @property
     def estimates(self) -> Floats:
         """Each arm's estimated mean, in units of payoff: a row for each copy."""
@@ -165,5 +219,9 @@ class LinearBanditCopycatVectorEnv(VectorEnv[Observation, Action, NDArray[Any]])
 
     def render(self) -> tuple[Any, ...]:
         """A frame for each copy."""
-        views = zip(self.estimates, self._belief.uncertainties, self.transcripts, strict=True)
-        return tuple(render(self._game, *view) for view in views)
+        return tuple(map(self.frame, range(self.num_envs)))
+
+    def frame(self, copy: int) -> Any:
+        """One copy's frame."""
+        beliefs = self.estimates[copy], self._belief.uncertainties[copy]
+        return render(self._game, *beliefs, self.transcript(copy))

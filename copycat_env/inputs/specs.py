@@ -1,6 +1,7 @@
 """The form `name,key=value,...` that names instances, agents and observers."""
 
 import inspect
+import os
 import re
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,8 @@ Value = int | float | bool | str | None
 
 _WORDS: dict[str, Value] = {"true": True, "false": False, "none": None}
 _OPTION = re.compile(r"""\s*(\w+)\s*=\s*("[^"]*"|'[^']*'|[^,"'\s][^,]*)\s*(?:,|\Z)""")
+_QUOTED_NAME = re.compile(r"""\s*(["'])(.+?)\1(:\w+|)\s*(?:,|\Z)""")
+_FILE_NAME = re.compile(r"\.py:\w+\s*(?:,|\Z)")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,100}")
 _DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
@@ -29,7 +32,7 @@ def parse_value(text: str) -> Value:
 
 def parse_spec(spec: str) -> tuple[str, dict[str, Value]]:
     """The name and options of a spec. Values are parsed, never evaluated."""
-    name, _, rest = spec.partition(",")
+    name, rest = _split_name(spec)
     if not name.strip():
         raise CopycatError(f"the spec {spec!r} has no name; write name,key=value,...")
     options: dict[str, Value] = {}
@@ -45,6 +48,19 @@ def parse_spec(spec: str) -> tuple[str, dict[str, Value]]:
         options[option[1]] = parse_value(option[2])
         rest = rest[option.end() :]
     return name.strip(), options
+
+
+def _split_name(spec: str) -> tuple[str, str]:
+    """The name and what follows it. A file's path may hold commas, in quotes or not."""
+    if quoted := _QUOTED_NAME.match(spec):
+        return quoted[2] + quoted[3], spec[quoted.end() :]
+    name, _, rest = spec.partition(",")
+    for file in _FILE_NAME.finditer(spec):
+        path = spec[: file.start()] + ".py"
+        looks_like_options = ":" in name[2:] or _OPTION.match(rest) is not None
+        if not looks_like_options or os.path.isfile(os.path.expanduser(path.strip())):
+            return spec[: file.end()].removesuffix(","), spec[file.end() :]
+    return name, rest
 
 
 def options_of(factory: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -1,5 +1,7 @@
 """The coding rules, which map every point of the action box to a legal action."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,11 +17,17 @@ RULES = {
 
 Action = NDArray[np.float32]
 
+# A wrapper that rescales in float32 overshoots by about 1e-7 times its box's offset over its width.
+_ROUNDING = 5e-5
 
-def check_box(name: str, coefficients: NDArray[np.floating]) -> None:
-    """Refuse coefficients that are NaN or outside the action box."""
-    if np.abs(coefficients).max() <= 1 + 1e-8:  # this much is lost in rounding to float32
-        return
+
+def boxed(name: str, coefficients: NDArray[Any]) -> NDArray[Any]:
+    """The coefficients, within the action box. NaN, or more than rounding outside, is refused."""
+    size = np.abs(coefficients).max()
+    if size <= 1:
+        return coefficients
+    if size <= 1 + _ROUNDING:
+        return coefficients.clip(-1, 1)
     if not np.isfinite(coefficients).all():
         raise IllegalPulls(f"{name} holds NaN or infinity; give finite numbers from -1 to 1")
     raise IllegalPulls(

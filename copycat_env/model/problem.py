@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..inputs.arrays import Floats, ReadOnly, locked, numbers, whiten
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, real, whole
-from .coding import RULES, Action, check_box, largest, shortened
+from .coding import RULES, Action, boxed, largest, shortened
 from .priors import Prior
 
 
@@ -78,7 +78,7 @@ class Problem(ReadOnly):
                 f"an action has a coefficient for each of the {self.n_arms} arms; "
                 f"got shape {actions.shape}"
             )
-        check_box("the action", actions)
+        actions = boxed("the action", actions)
         if self.coding == "sums":
             return (actions > 0.5).astype(np.float32)
         if self.coding == "none":

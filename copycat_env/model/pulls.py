@@ -10,7 +10,7 @@ from ..inputs.arrays import Floats, Ints, ReadOnly, locked, numbers
 from ..inputs.errors import IllegalPulls
 from ..inputs.labels import brief
 from ..inputs.limits import MAX_BUDGET
-from .coding import check_box
+from .coding import boxed
 
 
 class Pulls(ReadOnly):
@@ -45,7 +45,7 @@ class Pulls(ReadOnly):
             raise IllegalPulls(
                 "Pulls takes coefficients from -1 to 1; to pull arms by index, use Pulls.of_arms"
             )
-        check_box("Pulls", rows)
+        rows = boxed("Pulls", rows)
         rows = locked(np.atleast_2d(rows).astype(np.float32).astype(np.float64))
         self.__dict__.update(coefficients=rows, arms=None)
         self._set_counts(counts, len(rows))

@@ -33,3 +33,12 @@ def stream(seed: int, phase: str, episode: int, use: str) -> np.random.Generator
     """The stream for one use ("theta", "noise", "agent", ...) in one episode."""
     seeds: Any = _HashedSeed(f"{seed}/{phase}/{episode}/{use}".encode())
     return np.random.Generator(np.random.PCG64(seeds))
+
+
+def seed_from(rng: np.random.Generator) -> int:
+    """A seed in place of a user's generator, which moves on. An unused one gives its own seed."""
+    entropy = getattr(rng.bit_generator.seed_seq, "entropy", None)
+    is_plain = isinstance(entropy, int) and isinstance(rng.bit_generator, np.random.PCG64)
+    is_unused = is_plain and rng.bit_generator.state == np.random.PCG64(entropy).state
+    drawn = int(rng.integers(2**63))
+    return entropy if is_unused and isinstance(entropy, int) else drawn

@@ -10,6 +10,7 @@ from ..inputs.errors import CopycatError
 from ..model.problem import Problem
 from ..model.threads import one_thread
 from ..model.transcript import Transcript
+from ..model.versions import installed_version
 from .base import Observer
 from .features import arm_features
 from .prior import chance_of_being_best
@@ -28,6 +29,9 @@ class TrainedObserver(Observer):
     def __init__(self) -> None:
         self._shape: tuple[int, ...] | None = None
         self._model: Any = None
+
+    def _depends_on(self) -> list[object]:
+        return [*installed_version("scikit-learn").split(".")[:2]]
 
     def fit(
         self,

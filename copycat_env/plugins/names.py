@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +13,7 @@ from ..inputs.labels import brief
 from ..inputs.specs import check_options, parse_spec
 from ..model.agent import Agent
 from ..observers import Observer
-from .sources import import_file, import_module
+from .sources import import_file, put_on_path
 
 
 @cache
@@ -96,8 +97,9 @@ def _factory(kind: str, name: str) -> Callable[..., Any]:
 def _module(place: str) -> ModuleType:
     if place.endswith(".py"):
         return import_file(Path(place))
+    put_on_path(Path.cwd())
     try:
-        return import_module(place, Path.cwd())
+        return import_module(place)
     except ModuleNotFoundError as error:
         if not f"{place}.".startswith(f"{error.name}."):
             raise

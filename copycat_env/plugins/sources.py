@@ -1,57 +1,86 @@
-"""Users' own Python files: importing them, noticing a change, and carrying them to workers."""
+"""Users' own Python files: importing them by path, and from text that came from elsewhere."""
 
 import hashlib
 import importlib
-import importlib.abc
 import importlib.util
 import sys
-import sysconfig
-from importlib.machinery import ModuleSpec
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 
 from ..inputs.errors import CopycatError
+from .modules import is_users
 
-Sources = dict[str, tuple[str, bytes]]  # a module's name, to its path and its text
-
-_OURS = ("copycat_env", "copycat_agents")
-_SOURCES: Sources = {}
-_BROUGHT: dict[str, list[str]] = {}  # the user's modules that importing a module brought along
+FILE_PREFIX = "_copycat_file_"
 
 
-class _FromSources(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Imports the modules in `_SOURCES` from their text, whether or not the files are here."""
+@dataclass(frozen=True)
+class Source:
+    """A module's file and text. It is its own loader, so the file need not be here."""
 
-    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if name not in _SOURCES:
-            return None
-        file = Path(_SOURCES[name][0])
+    file: str
+    text: bytes = field(repr=False)
+
+    @classmethod
+    def of(cls, module: ModuleType) -> "Source":
+        """The source of a user's module: as imported if that is known, or else as it is now."""
+        loader = getattr(module.__spec__, "loader", None)
+        if isinstance(loader, Source):
+            return loader
+        spec, as_imported = _BROUGHT.get(module.__name__, (None, None))
+        if as_imported and spec is module.__spec__:
+            return as_imported
+        file = vars(module).get("__file__") or str(Path(next(iter(module.__path__)), "__init__.py"))
+        return cls.at(Path(file))
+
+    @classmethod
+    def at(cls, file: Path) -> "Source":
+        """The file as it is now."""
+        return cls(str(file), file.read_bytes() if file.is_file() else b"")
+
+    def spec(self, name: str) -> ModuleSpec | None:
+        """The spec that imports this text under a name."""
+        file = Path(self.file)
         folders = [str(file.parent)] if file.name == "__init__.py" else None
         return importlib.util.spec_from_file_location(
-            name, file, loader=self, submodule_search_locations=folders
+            name,
+            file,
+            loader=self,  # type: ignore[arg-type]
+            submodule_search_locations=folders,
         )
 
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
     def exec_module(self, module: ModuleType) -> None:
-        file, text = _SOURCES[module.__name__]
-        exec(compile(text, file, "exec", dont_inherit=True), vars(module))
+        exec(compile(self.text, self.file, "exec", dont_inherit=True), vars(module))
 
 
-_FINDER = _FromSources()
+Sources = dict[str, Source]  # by the name of the module
 
 
-def loaded_sources() -> Sources:
-    """The users' files that were imported so far."""
-    return dict(_SOURCES)
+class Finder:
+    """Imports modules from their sources, while it is on `sys.meta_path`."""
+
+    def __init__(self, sources: Sources) -> None:
+        self.sources = sources
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if name not in self.sources:
+            return None
+        source = self.sources[name]
+        # A copy that this machine has is the better home: its data and compiled parts are there.
+        here = PathFinder.find_spec(name, path)  # type: ignore[arg-type]
+        if here and here.origin and not Path(source.file).exists():
+            source = Source(here.origin, source.text)
+        return source.spec(name)
 
 
-def adopt(sources: Sources) -> None:
-    """Make these modules importable here, in place of any older text of theirs."""
-    if sources and _FINDER not in sys.meta_path:
-        sys.meta_path.insert(0, _FINDER)
-    if any(_SOURCES.get(name, source) != source for name, source in sources.items()):
-        for name in sources:  # all of them, since one may hold on to parts of another
-            sys.modules.pop(name, None)
-    _SOURCES.update(sources)
+_BROUGHT: dict[str, tuple[ModuleSpec | None, Source]] = {}  # what loading a user's file imported
+_FOLDERS: list[str] = []  # that were put on the path for it
 
 
 def import_file(path: Path) -> ModuleType:
@@ -62,67 +91,72 @@ def import_file(path: Path) -> ModuleType:
     except OSError as error:
         raise CopycatError(f"cannot read {path}: {error.strerror}; check the path") from None
     path = path.resolve()
-    name = f"_copycat_file_{hashlib.sha256(bytes(path) + text).hexdigest()[:16]}"
-    adopt({name: (str(path), text)})
-    return import_module(name, path.parent)
+    name = f"{FILE_PREFIX}{hashlib.sha256(bytes(path) + text).hexdigest()[:16]}"
+    with search_beside(path):
+        if name not in sys.modules:
+            with importing({name: Source(str(path), text)}):
+                importlib.import_module(name)
+        return sys.modules[name]
 
 
-def import_module(name: str, folder: Path) -> ModuleType:
-    """Import a module with `folder` last on the path, and note the files it took from there."""
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))
-    importlib.invalidate_caches()
-    before = set(sys.modules)
-    module = importlib.import_module(name)
-    for new in sorted(set(sys.modules) - before):
-        file = _users_file(new)
-        if file and file.is_relative_to(folder):
-            _SOURCES.setdefault(new, (str(file), file.read_bytes()))
-            _BROUGHT.setdefault(name, []).append(new)
-    return module
-
-
-def _users_file(name: str) -> Path | None:
-    file = Path(getattr(sys.modules.get(name), "__dict__", {}).get("__file__") or "")
-    installed = {"site-packages", "dist-packages"} & set(file.parts)
-    if file.suffix != ".py" or installed or file.is_relative_to(sysconfig.get_path("stdlib")):
-        return None
-    return None if name.partition(".")[0] in _OURS else file
-
-
-def fingerprint(plugin: object) -> str:
-    """A digest of an agent's or observer's settings, and of its code unless that is built in."""
-    import cloudpickle
-    import joblib
-
-    state = getattr(plugin, "__dict__", {})
+@contextmanager
+def importing(sources: Sources) -> Iterator[None]:
+    """A context in which these modules are imported from their text."""
+    finder = Finder(sources)
+    sys.meta_path.insert(0, finder)
     try:
-        digest = hashlib.sha256(joblib.hash(state).encode())
-    except (
-        Exception
-    ):  # a lambda, say; these bytes may differ needlessly, which errs on the safe side
-        digest = hashlib.sha256(cloudpickle.dumps(state))
-    owners = [*type(plugin).__mro__, *filter(callable, state.values())]
-    modules = [getattr(owner, "__module__", None) or "" for owner in owners]
-    with_imports = [each for module in modules for each in [module, *_BROUGHT.get(module, [])]]
-    for name in dict.fromkeys(with_imports):
-        file = getattr(sys.modules.get(name), "__file__", None)
-        if name.partition(".")[0] in (*_OURS, *sys.stdlib_module_names):
-            continue
-        if name in _SOURCES:
-            digest.update(_SOURCES[name][1])
-        elif file and Path(file).is_file():
-            digest.update(Path(file).read_bytes())
-        else:  # typed into a notebook: the compiled code is all there is
-            digest.update(repr([_code_of(o) for o in owners if o.__module__ == name]).encode())
-    return digest.hexdigest()
+        yield
+    finally:
+        sys.meta_path.remove(finder)
 
 
-def _code_of(owner: object) -> object:
-    if isinstance(owner, type):
-        members = {key: value for key, value in vars(owner).items() if not key.startswith("_abc")}
-        return [(key, _code_of(value)) for key, value in members.items()]
-    code = getattr(owner, "__code__", owner)
-    if hasattr(code, "co_code"):
-        return [_code_of(part) for part in (code.co_code, *code.co_names, *code.co_consts)]  # type: ignore[attr-defined]
-    return owner if isinstance(owner, bytes | str | int | float) else None
+@contextmanager
+def search_beside(file: Path) -> Iterator[None]:
+    """A context for loading a file, in which the modules beside it are imported as they are now."""
+    folder = file.resolve().parent
+    put_on_path(folder)
+    _refresh(folder)
+    before = set(sys.modules)
+    try:
+        yield
+    finally:
+        for name, module in list(sys.modules.items()):
+            if name not in before and is_users(module):
+                _BROUGHT[name] = module.__spec__, Source.of(module)
+
+
+def put_on_path(folder: Path) -> None:
+    """Search a folder after all that is installed, but before the folders of earlier files."""
+    if str(folder) in _FOLDERS or str(folder) not in sys.path:
+        _FOLDERS[:] = dict.fromkeys([str(folder), *_FOLDERS])
+        sys.path[:] = [each for each in sys.path if each not in _FOLDERS] + _FOLDERS
+    importlib.invalidate_caches()
+
+
+def _refresh(folder: Path) -> None:
+    """Bring up to date what earlier files imported, unless the user has since reloaded it."""
+    for name, (spec, _) in list(_BROUGHT.items()):
+        if getattr(sys.modules.get(name), "__spec__", None) is not spec:
+            del _BROUGHT[name]
+    helpers = {n: source for n, (_, source) in _BROUGHT.items() if not n.startswith(FILE_PREFIX)}
+    if any(_has_namesake(folder, name, source) for name, source in helpers.items()):
+        forgotten = list(_BROUGHT)
+    elif any(
+        Path(each.file).is_file() and each != Source.at(Path(each.file))
+        for each in helpers.values()
+    ):
+        forgotten = [name for name in _BROUGHT if name not in helpers]
+        for name, old in helpers.items():  # in place and in order, as a reload of each would be
+            if Path(old.file).is_relative_to(folder) or old != Source.at(Path(old.file)):
+                now = Source.at(Path(old.file))
+                now.exec_module(sys.modules[name])
+                _BROUGHT[name] = _BROUGHT[name][0], now
+    else:
+        return
+    for name in forgotten:
+        del sys.modules[name], _BROUGHT[name]
+
+
+def _has_namesake(folder: Path, name: str, source: Source) -> bool:
+    found = None if "." in name else PathFinder.find_spec(name, [str(folder)])
+    return found is not None and not Path(source.file).is_relative_to(folder)

@@ -7,7 +7,8 @@ from typing import Any
 
 from ..inputs.errors import CopycatError
 
-FORMAT = 1
+FORMAT = 1  # of results, views and logs
+RUN_FORMAT = 2  # of run.json
 
 
 def write_whole(path: Path, text: str) -> None:
@@ -30,12 +31,14 @@ def write_whole(path: Path, text: str) -> None:
         ) from None
 
 
-def write_document(path: Path, document: dict[str, Any], indent: int | None = None) -> None:
+def write_document(
+    path: Path, document: dict[str, Any], indent: int | None = None, version: int = FORMAT
+) -> None:
     """Store a JSON document, with the format version."""
-    write_whole(path, json.dumps({"format": FORMAT, **document}, indent=indent) + "\n")
+    write_whole(path, json.dumps({"format": version, **document}, indent=indent) + "\n")
 
 
-def read_document(path: Path) -> dict[str, Any]:
+def read_document(path: Path, newest: int = FORMAT) -> dict[str, Any]:
     """A stored JSON document."""
     try:
         document = json.loads(path.read_bytes())
@@ -43,18 +46,18 @@ def read_document(path: Path) -> dict[str, Any]:
         raise CopycatError(f"cannot read {path}: {error.strerror}; check the path") from None
     except (ValueError, RecursionError) as error:
         raise damaged(path, error) from None
-    check_format(path, document)
+    check_format(path, document, newest)
     return dict(document)
 
 
-def check_format(path: Path, document: object) -> None:
+def check_format(path: Path, document: object, newest: int = FORMAT) -> None:
     """Refuse a document that this release cannot read."""
     version = document.get("format") if isinstance(document, dict) else None
     if type(version) not in (int, float):
         raise CopycatError(f'{path} has no format version; give it "format": {FORMAT}, a number')
-    if version != FORMAT:
+    if version not in range(1, newest + 1):
         raise CopycatError(
-            f"{path} has format {version}, and this release reads format {FORMAT}; "
+            f"{path} has format {version}, and this release reads up to format {newest}; "
             "upgrade linear-bandit-copycat"
         )
 

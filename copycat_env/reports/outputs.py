@@ -13,7 +13,7 @@ RESULTS, VIEWS, SHEET, PAGE = OUTPUTS = ("results.json", "views.json", "results.
 
 def save_outputs(folder: Path, results: Results, views: list[dict[str, Any]]) -> None:
     """Store the results, and draw the report from what was stored."""
-    write_document(folder / VIEWS, {"views": views})
+    write_document(folder / VIEWS, {"versions": results["versions"], "views": views})
     write_document(folder / RESULTS, results, indent=1)
     redraw(folder)
 

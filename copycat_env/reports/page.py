@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..inputs.labels import printable
 from . import plots
-from .results import Results, cells, headline, how_to_read
+from .results import Results, cells, headline, how_to_read, made_with
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -52,6 +52,8 @@ def page_of(results: Results, views: list[dict[str, Any]]) -> str:
                 ),
                 f'<div class="views">{"".join(map(_view, views))}</div>',
             ]
+    if made_with(results):
+        body.append(_note(f"Made with {made_with(results)}."))
     return "\n".join(
         [
             '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

@@ -6,6 +6,11 @@ from ..inputs.labels import printable
 
 Row = dict[str, Any]
 
+_TWO_THETAS = (
+    "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
+    "θ. The other figures are on θs drawn from the prior, or Chloe would learn the answer by heart."
+)
+
 
 class Results(dict[str, Any]):
     """The results of a benchmark or an audit: a JSON-ready dict that prints as a table."""
@@ -21,6 +26,11 @@ class Results(dict[str, Any]):
 
         notes = [fill(note, 100) for note in how_to_read(self)]
         return "\n".join([headline(self), "", *lines, "", *notes])
+
+
+def made_with(results: Results) -> str:
+    """The versions behind the results. The first release recorded none."""
+    return ", ".join(f"{name} {version}" for name, version in results.get("versions", {}).items())
 
 
 def headline(results: Results) -> str:
@@ -95,6 +105,7 @@ def how_to_read(results: Results) -> list[str]:
         "leaked is what watching saved her; copy rate is how often her top suspect is the best "
         "arm. Intervals are 95%. The figures are of the strongest observer tried, and a cleverer "
         "one may do better.",
+        *[_TWO_THETAS] * (results["instance"].get("best_arm") is not None),
         *(
             f"Note: the coding rule changed actions of {printable(agent)}; see problem.legal."
             for agent in altered

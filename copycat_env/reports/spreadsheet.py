@@ -4,7 +4,7 @@ import csv
 import io
 
 from ..inputs.labels import csv_text
-from .results import Results
+from .results import Results, made_with
 
 _FIGURES = {
     "error_rate": "error",
@@ -22,11 +22,11 @@ def csv_of(results: Results) -> str:
     figures = [n for key, stem in _FIGURES.items() for n in (key, f"{stem}_low", f"{stem}_high")]
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["agent", *swept, *figures, *plain, "format"])
+    writer.writerow(["agent", *swept, *figures, *plain, "format", "versions"])
     for row in results["results"]:
         values = [row["agent"], *(row["sweep"][key] for key in swept)]
         for key, stem in _FIGURES.items():
             values += [row.get(key), *row.get(f"{stem}_interval", [None, None])]
-        values += [*(row.get(key) for key in plain), results["format"]]
+        values += [*(row.get(key) for key in plain), results["format"], made_with(results)]
         writer.writerow([csv_text(each) if isinstance(each, str) else each for each in values])
     return text.getvalue()

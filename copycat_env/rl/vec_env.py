@@ -1,6 +1,8 @@
 """The native vector environment, in the form that Stable-Baselines3 takes."""
 
+import time
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import gymnasium as gym
@@ -12,6 +14,8 @@ from ..envs.interface import Interface
 from ..envs.vector import LinearBanditCopycatVectorEnv
 from ..inputs.errors import CopycatError
 from ..inputs.labels import brief
+from .copies import Copy
+from .translation import Translator
 from .wrappers import MarkedWrapper
 
 
@@ -19,7 +23,8 @@ class SB3VecEnv(VecEnv):
     """Adapts `gym.make_vec(ENV_ID, ...)` for Stable-Baselines3.
 
     An episode's last step returns the next episode's first observation, and puts its own in
-    `info["terminal_observation"]`.
+    `info["terminal_observation"]`. As SB3's `Monitor` does, it also gives the episode's reward and
+    length in `info["episode"]`, from which SB3 logs them.
 
     Args:
         envs: the native vector environment.
@@ -44,32 +49,60 @@ class SB3VecEnv(VecEnv):
         self._interface = Interface.of(space)
         plain = gym.spaces.Discrete(envs.problem.n_arms)
         action_space = plain if self._interface.discrete else envs.single_action_space
+        self.observation_space, self.action_space = space, action_space
+        self._started = time.time()
         super().__init__(envs.num_envs, space, action_space)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_started" not in state:  # pickled by the first release, which kept no such records
+            self._started = time.time()
+            if "_observation" in state:
+                self._begin(state["_observation"])
+
+    @cached_property
+    def _copies(self) -> list[Copy]:
+        return [Copy(self, index) for index in range(self.envs.num_envs)]
 
     def reset(self) -> NDArray[np.float32]:
         options = next(filter(None, self._options), None)
-        self._observation, _ = self.envs.reset(seed=self._seeds, options=options)
+        observations, _ = self.envs.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self._reset_options()
-        return self._interface.observe(self._observation)
+        return self._begin(observations)
+
+    def _begin(self, observations: NDArray[np.float32]) -> NDArray[np.float32]:
+        streams = self.envs.agent_streams() if self._interface.leader_first else []
+        self._translator = Translator(self._interface, self.envs.problem.n_arms, streams)
+        self._returns = np.zeros(self.num_envs)
+        return self._translator.observe(observations)
 
     def step_async(self, actions: NDArray[Any]) -> None:
-        self._actions = self._interface.act(actions, self._observation)
+        if not hasattr(self, "_translator"):
+            raise gym.error.ResetNeeded("call reset() before step()")
+        self._actions = self._translator.act(actions)
 
     def step_wait(self) -> VecEnvStepReturn:
-        self._observation, rewards, ended, _, info = self.envs.step(self._actions)
+        observations, rewards, ended, truncated, info = self.envs.step(self._actions)
         if self._interface.auto_recommend and not self.envs.steps_left:
             _, last_rewards, ended, _, last = self.envs.step(self.envs.estimates)  # type: ignore[arg-type]
             rewards, info = rewards + last_rewards, last | info
+        self._returns += rewards
         columns = {key: values for key, values in info.items() if not key.startswith("_")}
-        seen = self._interface.observe(self._observation)
+        columns["TimeLimit.truncated"] = truncated
+        seen = self._translator.observe(observations)
         if ended.all():
-            columns["terminal_observation"] = seen
-            self._observation, _ = self.envs.reset()
-            seen = self._interface.observe(self._observation)
+            columns |= {"terminal_observation": seen, "episode": self._episode_records()}
+            seen = self._begin(self.envs.reset()[0])
         listed = [values.tolist() if values.ndim == 1 else values for values in columns.values()]
         infos = [dict(zip(columns, row, strict=True)) for row in zip(*listed, strict=True)]
         return seen, rewards.astype(np.float32), ended, infos
+
+    def _episode_records(self) -> NDArray[np.object_]:
+        length = self.envs.problem.budget + (not self._interface.auto_recommend)
+        seconds = round(time.time() - self._started, 6)
+        returns = self._returns.round(6).tolist()
+        return np.array([{"r": each, "l": length, "t": seconds} for each in returns])
 
     def close(self) -> None:
         self.envs.close()
@@ -78,22 +111,20 @@ class SB3VecEnv(VecEnv):
         return self.envs.render()
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        return [getattr(self.envs, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._copies[index], attr_name) for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self._require_all(indices)
-        setattr(self.envs, attr_name, value)
+        for index in self._get_indices(indices):
+            setattr(self._copies[index], attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
-        self._require_all(indices)
-        return [getattr(self.envs, method_name)(*args, **kwargs)] * self.num_envs
+        if method_name == "reset" and [*self._get_indices(indices)] == [*range(self.num_envs)]:
+            seeds = [kwargs.pop("seed", None)] * self.num_envs
+            return [(each, {}) for each in self._begin(self.envs.reset(seed=seeds, **kwargs)[0])]
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: VecEnvIndices = None) -> list[bool]:
         applied = getattr(self._interface, getattr(wrapper_class, "mark", ""), False)
         return [applied for _ in self._get_indices(indices)]
-
-    def _require_all(self, indices: VecEnvIndices) -> None:
-        if len(set(self._get_indices(indices))) != self.num_envs:
-            raise CopycatError("the copies are one object and change together; leave out indices")

@@ -3,11 +3,13 @@
 from typing import Any, ClassVar, SupportsFloat
 
 import gymnasium as gym
+import numpy as np
 from gymnasium.spaces import Discrete
 
 from ..envs.environment import LinearBanditCopycatEnv
-from ..envs.interface import Interface, arm_indices, one_hot, ranked, ranking, unranked
+from ..envs.interface import Interface
 from ..inputs.errors import CopycatError
+from .translation import Order, arm_indices, one_hot, ranked, ranking, unranked
 
 Step = tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]
 
@@ -47,6 +49,7 @@ class LeaderFirst(MarkedWrapper):
     """Observations and actions list the arms by rank, and estimates are relative to the leader.
 
     A policy then learns "pull the runner-up" once, instead of once for each pair of arms.
+    Tied arms, such as those not yet pulled, come in an order drawn afresh for each episode.
     """
 
     mark = "leader_first"
@@ -55,8 +58,16 @@ class LeaderFirst(MarkedWrapper):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._order = ranking(observation)
-        return ranked(observation), info
+        self._precedence = self._inner.agent_stream().permutation(self._inner.problem.n_arms)
+        return self._ranked(observation), info
+
+    def _ranked(self, observation: Any) -> Any:
+        self._order: Order = ranking(observation, self._precedence)
+        return ranked(observation, self._order)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # One pickled by the first release ends its episode with ties in order of index.
+        vars(self).update({"_precedence": np.arange(len(state.get("_order", ())))} | state)
 
     def step(self, action: Any) -> Step:
         if not hasattr(self, "_order"):
@@ -66,8 +77,7 @@ class LeaderFirst(MarkedWrapper):
         else:
             action = unranked(action, self._order)
         observation, *rest = self.env.step(action)
-        self._order = ranking(observation)
-        return ranked(observation), *rest  # type: ignore[return-value]
+        return self._ranked(observation), *rest
 
 
 class AutoRecommend(MarkedWrapper):

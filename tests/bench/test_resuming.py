@@ -11,7 +11,7 @@ import pytest
 from copycat_agents import Shortlist
 from copycat_env import CopycatError, benchmark
 from copycat_env.bench import trial
-from copycat_env.bench.checkpoint import claimed
+from copycat_env.bench.lock import claimed
 from probes import COPYCAT
 
 OPTIONS = {"instance": "duel,dim=4", "budget": 60, "episodes": 10_000, "rehearsals": 100}

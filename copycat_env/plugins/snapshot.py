@@ -1,0 +1,167 @@
+"""The user's code as it is in memory, in a form that another process can take on.
+
+That process imports the user's modules from their text. Wherever that gives a definition other
+than the one in memory here, it takes ours. So an edit, a reload or an assignment cannot part them.
+"""
+
+import pickle
+import sys
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import reduce
+from importlib import import_module
+from types import ModuleType
+from typing import Any, NamedTuple
+
+from ..inputs.errors import CopycatError
+from .inventory import Inventory, Owner, definitions_of
+from .modules import is_users
+from .pickling import dumps
+from .sources import Finder, Source, Sources, importing
+
+_FORMAT = 1  # of `Carried`, which users store
+
+
+class _Definition(NamedTuple):
+    digest: bytes
+    pickled: bytes | None  # None for an open file, say, which the module's own text must make
+
+
+class _Namespace(NamedTuple):
+    module: str
+    path: list[str]  # to a class; empty for the module itself
+    bases: list[str]
+    definitions: dict[str, _Definition]
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The sources and definitions that some objects need, and the libraries that they use."""
+
+    key: str
+    sources: Sources
+    namespaces: list[_Namespace]
+    libraries: dict[str, str]
+
+    @classmethod
+    def of(cls, *roots: object) -> "Snapshot":
+        """The snapshot of all that these objects can reach."""
+        inventory = Inventory(*roots)
+        owners: dict[Owner, dict[str, _Definition]] = {each: {} for each in inventory.owners}
+        for (owner, name), digest in inventory.definitions.items():
+            value, pickled = vars(owner)[name], None
+            with suppress(Exception):
+                pickled = dumps(value, renews_locks=True)
+            owners[owner][name] = _Definition(digest, pickled)
+        namespaces = [
+            _Namespace(owner.__module__, owner.__qualname__.split("."), _bases(owner), definitions)
+            if isinstance(owner, type)
+            else _Namespace(owner.__name__, [], [], definitions)
+            for owner, definitions in owners.items()
+            if isinstance(owner, type) or sys.modules.get(owner.__name__) is owner
+        ]
+        return cls(uuid.uuid4().hex, inventory.sources, namespaces, inventory.libraries)
+
+    def adopt(self) -> None:
+        """Make this process run the snapshot's code, in place of all that earlier ones brought."""
+        if _WORKER.key == self.key:
+            return
+        if _WORKER.kept is None:
+            _WORKER.kept = set(sys.modules)
+            sys.meta_path.insert(0, _WORKER.finder)
+        _WORKER.key, _WORKER.finder.sources = None, self.sources
+        for name, module in list(sys.modules.items()):
+            if name in self.sources or (name not in _WORKER.kept and is_users(module)):
+                del sys.modules[name]
+        self._restore()
+        _WORKER.key = self.key
+
+    def _restore(self) -> None:
+        found = [(self._find(each), each) for each in self.namespaces]
+        inventory = Inventory()
+        # All are compared before any is replaced, and classes come by name, so order is no matter.
+        stale = [
+            (owner, namespace, name)
+            for owner, namespace in found
+            for name, definition in namespace.definitions.items()
+            if name not in vars(owner)
+            or inventory.digest_of(vars(owner)[name]) != definition.digest
+        ]
+        for owner, namespace, name in stale:
+            definition = namespace.definitions[name]
+            try:
+                if definition.pickled is None:
+                    raise pickle.PicklingError(f"{name} has changed, and cannot be pickled")
+                setattr(owner, name, pickle.loads(definition.pickled))
+            except Exception as error:
+                raise self._unlike_its_file(namespace, error) from None
+        for owner, namespace in found:
+            if isinstance(owner, type):
+                for name in definitions_of(owner).keys() - namespace.definitions.keys():
+                    delattr(owner, name)
+
+    def _find(self, namespace: _Namespace) -> Any:
+        try:
+            owner = reduce(getattr, namespace.path, import_module(namespace.module))
+            if isinstance(owner, type) and _bases(owner) != namespace.bases:
+                raise TypeError(f"{owner.__name__} has other base classes")
+        except (Exception, SystemExit) as error:
+            raise self._unlike_its_file(namespace, error) from None
+        return owner
+
+    def _unlike_its_file(self, namespace: _Namespace, error: BaseException) -> CopycatError:
+        return CopycatError(
+            f"another process cannot rebuild {self.sources[namespace.module].file} as you have it "
+            f"({type(error).__name__}: {error}); if the file has changed, reload it; if it needs "
+            "a package or data, put them on every worker; or run with one job"
+        )
+
+
+def _bases(kind: type) -> list[str]:
+    return [each.__qualname__ for each in kind.__mro__]
+
+
+class _WORKER:
+    """What this process has adopted."""
+
+    key: str | None = None
+    kept: set[str] | None = None  # the modules that it had before any snapshot
+    finder = Finder({})
+
+
+class Carried:
+    """Pickles as the object that it holds, along with the user's files that the object needs."""
+
+    def __init__(self, held: object) -> None:
+        self._held = held
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        sources = {name: (s.file, s.text) for name, s in Inventory(self._held).sources.items()}
+        return unpack, (_FORMAT, sources, dumps(self._held))
+
+
+def unpack(version: int, files: dict[str, tuple[str, bytes]], pickled: bytes) -> object:
+    """What a `Carried` held. This process's own modules of the same names stay as they are."""
+    if version != _FORMAT:
+        raise CopycatError("this pickle is from a later release; upgrade linear-bandit-copycat")
+    sources = {name: Source(*file) for name, file in files.items()}
+    with _set_aside(sources), importing(sources):
+        for name in sources:
+            import_module(name)
+        return pickle.loads(pickled)
+
+
+@contextmanager
+def _set_aside(sources: Sources) -> Iterator[None]:
+    """If any module here differs from its namesake among the sources, hide them all meanwhile."""
+    here: dict[str, ModuleType] = {n: sys.modules[n] for n in sources if n in sys.modules}
+    if all(is_users(m) and Source.of(m).text == sources[n].text for n, m in here.items()):
+        here = {}
+    for name in here:
+        del sys.modules[name]
+    try:
+        yield
+    finally:
+        sys.modules.update(here)

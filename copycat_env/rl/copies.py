@@ -1,0 +1,72 @@
+"""One copy of the vector environment, as Stable-Baselines3's `get_attr` expects to find it."""
+
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+
+from ..inputs.arrays import Floats
+from ..inputs.errors import CopycatError
+from ..model.transcript import Transcript
+
+if TYPE_CHECKING:
+    from .vec_env import SB3VecEnv
+
+
+class Copy:
+    """Has what a single wrapped environment has. What is set on it stays with this copy."""
+
+    def __init__(self, adapter: "SB3VecEnv", index: int) -> None:
+        self._envs, self._index = adapter.envs, index
+        self.observation_space, self.action_space = adapter.observation_space, adapter.action_space
+
+    def __getattr__(self, name: str) -> Any:
+        """What all copies share, such as `problem` and `steps_left`."""
+        if name.startswith("_"):
+            raise AttributeError(f"a copy of the environment has no attribute {name!r}")
+        return getattr(self._envs, name)
+
+    @property
+    def unwrapped(self) -> "Copy":
+        return self
+
+    @property
+    def estimates(self) -> Floats:
+        return np.array(self._envs.estimates[self._index])
+
+    @property
+    def transcript(self) -> Transcript:
+        return self._envs.transcript(self._index)
+
+    @property
+    def np_random_seed(self) -> int:
+        return self._envs.seeds[self._index]
+
+    def agent_stream(self) -> np.random.Generator:
+        return self._envs.agent_streams()[self._index]
+
+    def render(self) -> Any:
+        return self._envs.frame(self._index)
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        return getattr(self, name)
+
+    def has_wrapper_attr(self, name: str) -> bool:
+        return hasattr(self, name)
+
+    def set_wrapper_attr(self, name: str, value: object, *, force: bool = True) -> bool:
+        if force or hasattr(self, name):
+            setattr(self, name, value)
+        return hasattr(self, name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in ("np_random", "recommends_leader"):
+            self.step()
+        vars(self)[name] = value
+
+    def step(self, *args: object, **kwargs: object) -> NoReturn:
+        raise CopycatError(
+            "these copies move together, through the adapter's own seed, reset and step; "
+            "to drive one alone, use make_vec_env(ENV_ID, n) in place of SB3VecEnv"
+        )
+
+    reset = rest = step
