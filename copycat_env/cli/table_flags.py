@@ -6,7 +6,18 @@ from ..inputs.errors import CopycatError
 from ..instances.tables.reading import read_table
 from ..model.instance import Instance
 
-_OPTIONS = ("response", "features", "label", "categories", "sheet", "header", "encoding", "decimal")
+_OPTIONS = (
+    "response",
+    "features",
+    "label",
+    "categories",
+    "sheet",
+    "header",
+    "encoding",
+    "decimal",
+    "exclude",
+    "minimise",
+)
 
 
 def add_table_arguments(parser: ArgumentParser) -> None:
@@ -15,9 +26,11 @@ def add_table_arguments(parser: ArgumentParser) -> None:
         "your own table", "Give a column by name, or by number from 1."
     )
     add = group.add_argument
-    add("--table", metavar="FILE", help="a CSV, TSV, text or xlsx file with a row for each arm")
+    add("--table", metavar="FILE", help="a text, xlsx, xls or ods file with a row for each arm")
     add("--response", metavar="COLUMN", help="what to maximise (none: theta comes from the prior)")
     add("--features", action="append", metavar="A,B,...", help="describe an arm (all that can)")
+    add("--exclude", action="append", metavar="A,B,...", help="leave these columns out")
+    add("--minimise", "--minimize", action="store_const", const=True, help="a lower response wins")
     add("--label", metavar="COLUMN", help="names the arms (a column of names, or row numbers)")
     add("--categories", action="append", metavar="A,B,...", help="categories, even if numbers")
     add("--sheet", metavar="SHEET", help="a workbook's sheet (the one that holds the table)")

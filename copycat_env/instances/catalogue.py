@@ -73,7 +73,7 @@ def swept_instance(spec: str | Instance, overrides: dict[str, Value]) -> Instanc
         )
     name, options = parse_spec(spec)
     if name not in INSTANCES:
-        if Path(name).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx"):
+        if Path(name).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"):
             raise CopycatError(
                 f"{name!r} is no instance's name; give a file to --table or read_table"
             )

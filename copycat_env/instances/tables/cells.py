@@ -14,6 +14,9 @@ _MISSING = re.compile(
     r"|#(n/a|div/0!|value!|ref!|name\?|num!|null!|nv)",
     re.IGNORECASE,
 )
+_WORD = re.compile(r"(?<![\w=#@\[])(?:[^\W\d_]{3,}|[^\W\d\0-\x7f]+)(?![^\W_]|[=#@\[])")
+_VOWEL = re.compile(r"[aeiouy]|[^\0-\x7f]", re.IGNORECASE)
+_ATOMS = re.compile(r"(Cl|Br|[BCNOPSFIH])+")
 _MONTH = (
     r"(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
     r"|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
@@ -79,3 +82,10 @@ def is_missing(cell: Cell) -> bool:
 def is_date(cell: Cell) -> bool:
     """Whether the cell is a date or a time of day. Which one does not matter: none is used."""
     return isinstance(cell, str) and _DATE.fullmatch(text_of(cell)) is not None
+
+
+def is_wordy(cell: Cell) -> bool:
+    """Whether the cell holds a word, as a name does, and not just a code or a formula."""
+    text = text_of(cell)
+    words = [word for word in _WORD.findall(text) if not _ATOMS.fullmatch(word)]
+    return "://" not in text and any(_VOWEL.search(word) for word in words)

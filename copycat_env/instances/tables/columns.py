@@ -12,7 +12,7 @@ import numpy as np
 from ...inputs.arrays import Floats, Ints
 from ...inputs.errors import CopycatError
 from ...inputs.limits import MAX_MAGNITUDE
-from .cells import Cell, is_date, is_missing, key_of, quoted, text_of
+from .cells import Cell, as_typed, is_date, is_missing, is_wordy, key_of, quoted, text_of
 from .numerals import Numeral, is_answer, is_currency, numeral
 from .table import Column, Table, some
 
@@ -69,8 +69,7 @@ class Reader:
         """The categories. Unless the user declared them, spellings of one word are merged."""
         cells = list(map(text_of, column.cells))
         spellings: dict[str, list[str]] = {}
-        for text in dict.fromkeys(cells):
-            key = text if column.categorical else key_of(text)
+        for text, key in self._category_keys(column, cells).items():
             blank = is_missing(text) and key_of(text) != "none"  # as in "topping: none"
             spellings.setdefault("" if blank else key, []).append(text)
         if blanks := spellings.get(""):
@@ -86,6 +85,27 @@ class Reader:
             )
         codes = {text: code for code, same in enumerate(spellings.values()) for text in same}
         return Categories(np.array([codes[text] for text in cells]), len(spellings))
+
+    def _category_keys(self, column: Column, cells: list[str]) -> dict[str, str]:
+        """A key for each spelling. Case means nothing in a word, but in a code it may."""
+        if column.categorical:
+            return {text: text for text in cells}
+        alike: dict[str, list[str]] = {}
+        for text in dict.fromkeys(cells):
+            alike.setdefault(key_of(text), []).append(text)
+        keys = {text: key_of(text) for text in dict.fromkeys(cells)}
+        apart = []
+        for same in alike.values():
+            typed = {text: as_typed(text).removesuffix(".") for text in same}
+            if len(set(typed.values())) > 1 and not is_missing(same[0]) and not _is_one_word(same):
+                keys |= typed
+                apart.append(" and ".join(map(quoted, same)))
+        if apart:
+            self.table.notes.append(
+                f"In {column}, kept apart {some(apart)}, as codes whose case may matter; "
+                "if they are the same, spell them alike."
+            )
+        return keys
 
     def _survey(self, column: Column) -> Survey:
         if column not in self._surveys:
@@ -161,6 +181,13 @@ class Reader:
             f"could be {found.point:g} or {found.comma:g}; "
             "give the decimal mark with --decimal . or --decimal , (decimal=)",
         )
+
+
+def _is_one_word(spellings: list[str]) -> bool:
+    """Whether these are spellings of a word. A genotype such as AaBb has too few letters."""
+    return any(
+        is_wordy(text) and (len(set(key_of(text))) > 2 or not text.isascii()) for text in spellings
+    )
 
 
 def _plain_survey(column: Column, decimal: str | None) -> Survey | None:

@@ -21,7 +21,8 @@ def delimited_rows(data: bytes, encoding: str) -> tuple[list[Row], str]:
     """The rows that are not empty, and the delimiter."""
     head = list(islice(filter(str.strip, _lines(data, encoding)), 100))
     declared = re.match(r'"?sep=(.)"?[\s,;]*$', head[0], re.IGNORECASE) if head else None
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=lambda each: _fit(head, each))
+    choices = _DELIMITERS.replace(" ", "") if _is_tabbed(head) else _DELIMITERS
+    delimiter = declared[1] if declared else max(choices, key=lambda each: _fit(head, each))
 
     # A first pass keeps nothing, so that a table past the limits is refused in little memory.
     try:
@@ -48,13 +49,31 @@ def _lines(data: bytes, encoding: str) -> Iterator[str]:
         yield line.lstrip("\ufeff").replace("\x1a", "")
 
 
+def _spaced(line: str) -> str:
+    """A line whose cells stand between any spaces and tabs. NumPy starts a header with "# "."""
+    return line.replace("\t", " ").strip().removeprefix("# ") + "\n"
+
+
+def _is_tabbed(head: list[str]) -> bool:
+    """Whether tabs alone part the cells, so that spaces can only be inside them."""
+    rows = [line.rstrip("\n").split("\t") for line in head if "\t" in line]
+    crowded = sum(any(map(_holds_several_numbers, row)) for row in rows)
+    return 2 * len(rows) > len(head) and 2 * crowded < len(rows)
+
+
+def _holds_several_numbers(cell: str) -> bool:
+    parts = cell.split()
+    numbers = sum(numeral(each) is not None for each in parts)
+    return numbers > max(1, len(parts) / 2) and numeral(cell) is None
+
+
 def _fit(head: list[str], delimiter: str) -> float:
     """How much of a table the delimiter makes: rows of one width, with numbers in their cells.
 
     `csv.Sniffer` gives up on a title, and takes a decimal comma for the delimiter.
     """
     try:
-        lines = (line.strip(" \n") + "\n" for line in head)
+        lines = (_spaced(line) if delimiter == " " else line.strip(" \n") + "\n" for line in head)
         rows = list(csv.reader(lines, delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
         return 0
@@ -71,8 +90,8 @@ def _records(
     data: bytes, encoding: str, delimiter: str, strict: bool
 ) -> Iterator[tuple[int, list[str]]]:
     lines = _lines(data, encoding)
-    if delimiter == " ":  # NumPy's savetxt starts the header with "# "
-        lines = (line.strip().removeprefix("# ") + "\n" for line in lines)
+    if delimiter == " ":
+        lines = map(_spaced, lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
     line = 1
     try:

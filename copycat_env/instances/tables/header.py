@@ -48,6 +48,8 @@ def find_top(rows: list[Row], numeric: list[int], wanted: Set[str], even: bool) 
     mistyped = n_words == 1 and best > 0 and is_data(head[best - 1])
     if asked or (n_words > n_numbers and not mistyped):
         return best, True
+    if _is_header_beside_index(head[0], head[1:]):
+        return 0, True
     if not numeric:  # among categories, a header is the row whose words do not come again
         below = {pair for row in head[best + 1 :] for pair in enumerate(row.cells)}
         return best, not below.issuperset(enumerate(head[best].cells))
@@ -58,6 +60,16 @@ def find_top(rows: list[Row], numeric: list[int], wanted: Set[str], even: bool) 
     while first and any(numeral(head[first - 1].at(index)) for index in numeric):
         first -= 1
     return first, False
+
+
+def _is_header_beside_index(row: Row, below: list[Row]) -> bool:
+    """Whether the row names every column but the first, which pandas and R leave blank."""
+    names = row.cells[1:]
+    fits = all(len(each.cells) == len(row.cells) and each.at(0) != "" for each in below)
+    recurs = any(
+        cell == name for each in below for cell, name in zip(each.cells[1:], names, strict=False)
+    )
+    return row.at(0) == "" and all(map(is_word, names)) and fits and not recurs
 
 
 def _is_numbered_header(row: Row, below: list[Row], numeric: list[int]) -> bool:

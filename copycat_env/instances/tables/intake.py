@@ -19,7 +19,6 @@ from .table import Choice, Column, Table, check_shape
 from .workbooks import workbook_rows
 
 _OTHER_FORMATS = {
-    rb"\xd0\xcf\x11\xe0": "an old xls workbook, or one with a password",
     rb"\x1f\x8b|BZh\d1AY|\xfd7zXZ": "a compressed file",
     rb"PAR1[^ -~]": "a Parquet file",
     rb"%PDF-": "a PDF",
@@ -40,14 +39,14 @@ def from_file(
     """The table in a file. Its first bytes tell the format, since extensions are often wrong."""
     data = _contents(path)
     notes: list[str] = []
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         table = lay_out(workbook_rows(data, sheet, wanted, notes), header, wanted)
     else:
         for signature, kind in _OTHER_FORMATS.items():
             if re.match(signature, data[:1000]):
                 raise CopycatError(f"this is {kind}; save the table as CSV or xlsx")
         if sheet is not None:
-            raise CopycatError("--sheet (sheet=) is for xlsx workbooks, and this is a text file")
+            raise CopycatError("--sheet (sheet=) is for workbooks, and this is a text file")
         rows, delimiter = delimited_rows(data, encoding_of(data, encoding, notes))
         table = lay_out(rows, header, wanted, delimiter)
     table.notes[:0] = notes

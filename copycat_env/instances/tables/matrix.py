@@ -15,16 +15,20 @@ from .table import Column, Table, counted, some
 
 
 class Features(NamedTuple):
-    """A row of `matrix` for each of the table's `rows` that is complete, and its columns' names."""
+    """A row of `matrix` for each of the table's complete `rows`, and the columns behind it."""
 
     matrix: Floats
     rows: Ints
     names: list[str]
+    columns: list[Column]
 
 
-def build_features(table: Table, roles: Roles) -> Features:
-    """The matrix. What it leaves out goes into the table's notes."""
-    rows = _complete_rows(table, roles)
+def build_features(table: Table, roles: Roles, sign: float) -> Features:
+    """The matrix. What it leaves out goes into the table's notes.
+
+    `sign` is 1 where a higher response is better, and -1 where a lower one is.
+    """
+    rows = _complete_rows(table, roles, sign)
     dropped = dict(roles.dropped)
     seen = {_digest(roles.response[1][rows]): roles.response[0]} if roles.response else {}
     kept: dict[Column, Floats | Categories] = {}
@@ -46,6 +50,9 @@ def build_features(table: Table, roles: Roles) -> Features:
     if reasons:
         table.notes.append(f"Dropped {some(reasons, most=12)}.")
 
+    if roles.response:
+        _note_second_outcomes(table, kept, roles.response[0], roles.response[1][rows])
+
     matrix = np.zeros((len(rows), _checked_dim(kept, len(rows))))
     start, names = 0, []
     for column, values in kept.items():
@@ -59,7 +66,7 @@ def build_features(table: Table, roles: Roles) -> Features:
             names.append(name)
             start += 1
     matrix[:, -1] = 1.0
-    return Features(matrix, rows, names)
+    return Features(matrix, rows, names, list(kept))
 
 
 def is_constant(values: Floats | Ints) -> bool:
@@ -67,7 +74,7 @@ def is_constant(values: Floats | Ints) -> bool:
     return bool(np.ptp(values) <= 1e-15 * np.abs(values).max())
 
 
-def _complete_rows(table: Table, roles: Roles) -> Ints:
+def _complete_rows(table: Table, roles: Roles, sign: float) -> Ints:
     numeric = dict([roles.response] if roles.response else [])
     numeric |= {key: v for key, v in roles.features.items() if not isinstance(v, Categories)}
     gaps: dict[int, Column] = {}
@@ -84,7 +91,40 @@ def _complete_rows(table: Table, roles: Roles) -> Ints:
         raise CopycatError(f"a table needs at least two rows{cause}; add rows or fill the gaps")
     if gaps:
         table.notes.append(f"Left out {counted(len(gaps), 'row')} with a number missing: {listed}.")
-    return np.delete(np.arange(table.n_rows), list(gaps))
+    rows = np.delete(np.arange(table.n_rows), list(gaps))
+    if roles.response:
+        merit = sign * roles.response[1]
+        if merit[top := int(np.nanargmax(merit))] > merit[rows].max():
+            table.notes.append(
+                f"The rows left out held the top response, {sign * merit[top]:g} in "
+                f"{table.place(top)}; to keep it, fill its gap in {gaps[top]}, or name that column "
+                "in --exclude or --categories."
+            )
+    return rows
+
+
+def _note_second_outcomes(
+    table: Table, kept: dict[Column, Floats | Categories], target: Column, response: Floats
+) -> None:
+    """A feature that all but gives the response away is often the same outcome, measured again."""
+    if len(kept) < 2 or len(response) < 5 or is_constant(response):
+        return
+    for column, values in kept.items():
+        if not isinstance(values, Categories):
+            # The ranks catch the response on another scale, such as its logarithm.
+            straight, ranked = (
+                abs(float(np.mean(_standardised(scale(values)) * _standardised(scale(response)))))
+                for scale in (np.asarray, _ranks)
+            )
+            if straight >= 0.95 or (ranked >= 0.98 and len(response) >= 8):
+                table.notes.append(
+                    f"The feature {column} nearly is the response, {target} (correlation "
+                    f"{max(straight, ranked):.3f}); if it is a second outcome, --exclude it."
+                )
+
+
+def _ranks(values: Floats) -> Floats:
+    return np.sort(values).searchsorted(values).astype(np.float64)
 
 
 def _restricted(values: Floats | Categories, rows: Ints) -> Floats | Categories:
@@ -109,7 +149,7 @@ def _checked_dim(features: dict[Column, Floats | Categories], n_rows: int) -> in
     limit = f"{MAX_DIM:,} features" if dim > MAX_DIM else f"{MAX_ENTRIES:,} numbers"
     raise CopycatError(
         f"{cause}{n_rows:,} rows would have {dim:,} features, past the limit of {limit}; "
-        "choose fewer with --features (features=)"
+        "choose fewer with --features or --exclude"
     )
 
 

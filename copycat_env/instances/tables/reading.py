@@ -1,7 +1,6 @@
 """From a user's table to an instance."""
 
 import os
-from collections import Counter
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -13,13 +12,14 @@ from ...inputs.labels import printable
 from ...inputs.limits import MAX_FILE_BYTES, real, whole
 from ...model.instance import Instance
 from ...model.verdict import best_arms
-from .cells import key_of, quoted, text_of
+from .cells import key_of, quoted
 from .columns import Reader
 from .fit import least_squares
 from .intake import from_file, from_memory
 from .matrix import Features, build_features
+from .naming import features_of, labels_of
 from .roles import Roles, assign_roles
-from .table import Choice, Choices, Column, Table, counted, some
+from .table import Choice, Choices, Table, counted, some
 
 
 def read_table(
@@ -27,6 +27,9 @@ def read_table(
     response: Choice | None = None,
     *,
     features: Choices | None = None,
+    exclude: Choices | None = None,
+    minimise: bool = False,
+    minimize: bool = False,
     label: Choice | None = None,
     categories: Choices | None = None,
     noise: float | None = None,
@@ -41,12 +44,15 @@ def read_table(
     name, in any letter case, or by number from 1. The instance's `notes` say what was read.
 
     Args:
-        source: the path of a CSV, TSV, text or xlsx file; a data frame; a dict of columns; or a
-            2-D array.
+        source: the path of a CSV, TSV, text, xlsx, xls or ods file; a data frame; a dict of
+            columns; or a 2-D array.
         response: the column whose least-squares fit gives the true θ and the noise. Without it,
             each episode draws θ from the prior.
         features: the columns that describe an arm. By default, all that can.
-        label: the column that names the arms. By default a column of names, or else "row N".
+        exclude: columns to leave out, such as a second outcome.
+        minimise, minimize: a lower response is better. Payoffs are then the response, negated.
+        label: the column that names the arms. By default a column of names; else the arm's
+            categories, if it has no other features; else "row N".
         categories: columns to take as categories, exactly as spelled, even if they hold numbers.
         noise: the standard deviation of one pull. By default the fit's, or 1 without a response.
         sheet: a workbook's sheet, by name or number. By default, the one that holds the table.
@@ -60,8 +66,13 @@ def read_table(
         header = whole("--header (header=), a line number,", header, 0, MAX_FILE_BYTES)
     if decimal not in (None, ".", ","):
         raise CopycatError(f"--decimal (decimal=) must be '.' or ','; got {decimal!r}")
-    features, categories = _listed(features), _listed(categories)
-    wanted = _names([response, label, *(features or []), *(categories or [])])
+    if not all(isinstance(each, bool | np.bool_) for each in (minimise, minimize)):
+        raise CopycatError("minimise= is True or False; name the column as the response")
+    sign = -1.0 if minimise or minimize else 1.0
+    if sign < 0 and response is None:
+        raise CopycatError("--minimise (minimise=) needs a --response to minimise; give one")
+    features, categories, exclude = _listed(features), _listed(categories), _listed(exclude)
+    wanted = _names([response, label, *(features or []), *(categories or []), *(exclude or [])])
 
     path = source if isinstance(source, str | os.PathLike) else None
     name = "table" if path is None else Path(path).name
@@ -72,8 +83,8 @@ def read_table(
             table = from_memory(source, wanted)
         else:
             raise CopycatError("sheet=, header= and encoding= are for files; leave them out")
-        roles = assign_roles(Reader(table, decimal), response, features, label, categories)
-        return _instance(table, roles, noise, name)
+        roles = assign_roles(Reader(table, decimal), response, features, label, categories, exclude)
+        return _instance(table, roles, noise, name, sign)
     except CopycatError as error:
         prefix = "" if path is None or str(error).startswith("cannot read") else f"{name}: "
         raise CopycatError(printable(f"{prefix}{error}")) from None
@@ -105,17 +116,22 @@ def _names(choices: list[Choice | None]) -> set[str]:
     return {key for key in keys if key and not key.isdigit()}
 
 
-def _instance(table: Table, roles: Roles, noise: float | None, name: str) -> Instance:
-    built = build_features(table, roles)
+def _instance(
+    table: Table, roles: Roles, noise: float | None, name: str, sign: float = 1.0
+) -> Instance:
+    built = build_features(table, roles, sign)
     matrix, rows = built.matrix, built.rows.tolist()
     firsts: dict[bytes, int] = {}
     twins = [firsts.setdefault(vector.tobytes(), index) for index, vector in enumerate(matrix)]
     distinct = list(firsts.values())
     del firsts  # as large as the matrix
     arms = matrix[distinct]
-    labels = _labels(roles.label, [rows[index] for index in distinct])
+    labels = labels_of(roles, built, [rows[index] for index in distinct])
     if merged := [index for index, twin in enumerate(twins) if twin != index]:
-        first, second = _labels(roles.label, [rows[twins[merged[0]]], rows[merged[0]]])
+        pair = [rows[twins[merged[0]]], rows[merged[0]]]
+        first, second = (
+            labels_of(roles, built, pair) if roles.label else (f"row {n + 1}" for n in pair)
+        )
         table.notes.append(
             f"Merged {counted(len(merged), 'row')} into earlier ones with the same features, "
             f"such as {quoted(second)} into {quoted(first)}."
@@ -135,26 +151,19 @@ def _instance(table: Table, roles: Roles, noise: float | None, name: str) -> Ins
             )
         residual = "no residual" if sd is None else f"residual sd {_figure(sd)}"
         given = "" if noise is None else f"; noise {noise:g}, as given"
+        theta = sign * theta
+        best = int(np.argmax(arms @ theta))
+        row = rows[distinct[best]]
+        described = f" It has {features_of(built, row)}." * (labels[best] == f"row {row + 1}")
         closing = [
             f"Fit of {column}: R² {r_squared:.3f}, {residual}{given}.",
-            _best_note(arms @ theta, labels),
+            *[f"Lower is better, so a payoff is {column}, negated."] * (sign < 0),
+            _best_note(arms @ theta, labels[best], sign) + described,
         ]
         noise = sd if noise is None else noise
     notes = [*_opening(table, roles, built, name, len(arms), rank), *table.notes, *closing]
     level = 1.0 if noise is None else noise
     return Instance(arms, theta, noise=level, labels=labels, name=name, notes=notes)
-
-
-def _labels(column: Column | None, rows: list[int]) -> list[str]:
-    """A different label for each of these rows."""
-    names = [text_of(column.cells[row]) if column else "" for row in rows]
-    counts = Counter(names)
-    return [
-        f"row {row + 1}"
-        if name in ("", "nan", "<NA>")
-        else name + (f" (row {row + 1})" if counts[name] > 1 else "")
-        for name, row in zip(names, rows, strict=True)
-    ]
 
 
 def _opening(
@@ -168,10 +177,10 @@ def _opening(
     ]
 
 
-def _best_note(means: Floats, labels: list[str]) -> str:
+def _best_note(means: Floats, label: str, sign: float) -> str:
     ties = int(best_arms(means).sum()) - 1
     tied = f", tied with {counted(ties, 'other')}" if ties else ""
-    return f"Best fitted arm: {labels[int(np.argmax(means))]}, at {_figure(means.max())}{tied}."
+    return f"Best fitted arm: {label}, at {_figure(sign * means.max())}{tied}."
 
 
 def _figure(value: float) -> str:

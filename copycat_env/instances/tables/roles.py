@@ -1,23 +1,18 @@
 """Which columns are features, which one names the arms, and why the others are dropped."""
 
-import re
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ...inputs.arrays import Floats
 from ...inputs.errors import CopycatError
-from .cells import is_missing, key_of
+from .cells import is_missing, is_wordy, key_of
 from .columns import Categories, Kind, Reader
-from .table import Choice, Choices, Column
+from .identifiers import is_named_as_id, why_no_quantity, words_of
+from .table import Choice, Choices, Column, Table
 
-_FEATURE_FIX = "correct it, name the column in --categories, or leave it out of --features"
-_ID = re.compile(r"(.* )?(id|uuid|guid|zip|zip ?code|post ?code|postal code|phone)|id .*")
-_SERIAL = re.compile(
-    r"(.* )?(no|nr|num|number|code|key)|#|unnamed \d+"
-    r"|index|idx|row|serial|sample|subject|patient|record|obs|case|item|arm"
-)
-_DATED = re.compile(r"(.* )?(date|datum|datetime|timestamp)( .*)?")
+_FEATURE_FIX = "correct it, name the column in --categories, or --exclude it"
 
 
 class Roles(NamedTuple):
@@ -35,6 +30,7 @@ def assign_roles(
     features: Choices | None,
     label: Choice | None,
     categories: Choices | None,
+    exclude: Choices | None = None,
 ) -> Roles:
     """Take the user's choices, and make the rest from what the columns hold."""
     table = reader.table
@@ -46,16 +42,20 @@ def assign_roles(
         raise CopycatError(
             f"{target} is the response, so it cannot be in --features or --categories too"
         )
+    excluded = [] if exclude is None else table.find_all(exclude)
+    for column in excluded:
+        if column in [target, *(chosen or []), *declared]:
+            raise CopycatError(f"{column} is both chosen and in --exclude (exclude=); keep one")
     measured = None if target is None else (target, _response(reader, target))
     for column in declared:
         column.categorical = True
 
-    others = [column for column in table.columns if column is not target]
+    others = [column for column in table.columns if column is not target and column not in excluded]
     if names is None:
         unused = [column for column in others if column not in (chosen or [])]
         names = _name_column(reader, unused)
     used: dict[Column, Floats | Categories] = {}
-    dropped: dict[Column, str] = {}
+    dropped = dict.fromkeys(excluded, "as asked")
     for column in others if chosen is None else dict.fromkeys(chosen + declared):
         if chosen is None and column not in declared:
             if column is names:
@@ -71,10 +71,13 @@ def assign_roles(
             )
         else:
             values = reader.numbers(column, _FEATURE_FIX)
-            if chosen is None and (why := _unfit_numbers(reader, column, values, len(others))):
+            if chosen is None and (why := _unfit_numbers(table, column, values, len(others) == 1)):
                 dropped[column] = why
             else:
                 used[column] = values
+    for column, other in [] if chosen else list(_gappy_codes(used)):
+        dropped[column] = f"it has gaps, and follows from {other}"  # which keeps those rows
+        del used[column]
     if not used and chosen is None and names is not None:
         used[names] = reader.categories(names)  # with only its name known, each arm stands alone
     return Roles(measured, names, used, dropped)
@@ -89,26 +92,25 @@ def _response(reader: Reader, column: Column) -> Floats:
     return reader.numbers(column, "correct it, or choose a --response (response=) of numbers")
 
 
-def _words(column: Column) -> str:
-    """The name in lower-case words: "customer id" for CustomerID or customer_id."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name)
-    return " ".join(re.findall(r"[^\W_]+|#", spaced.casefold()))
-
-
 def _holds_names(reader: Reader, column: Column) -> bool:
     """Whether the text repeats too seldom to be categories."""
     if reader.kind(column) is not Kind.TEXT:
         return False
     keys = [key_of(cell) for cell in column.cells if not is_missing(cell)]
     distinct = len(set(keys))
-    if distinct > len(keys) / 2 and (distinct >= 20 or _words(column).endswith("name")):
+    if distinct > len(keys) / 2 and (distinct >= 20 or words_of(column).endswith("name")):
         return True
     return distinct > 0.8 * len(keys)
 
 
+def _holds_short_words(column: Column) -> bool:
+    sample = column.cells[:200]
+    return 2 * sum(is_wordy(cell) and len(str(cell)) < 60 for cell in sample) > len(sample)
+
+
 def _name_column(reader: Reader, columns: list[Column]) -> Column | None:
     for column in columns:
-        if _words(column) == "name" and reader.kind(column) is not Kind.EMPTY:
+        if words_of(column) == "name" and reader.kind(column) is not Kind.EMPTY:
             return column
     named = [
         column
@@ -119,7 +121,11 @@ def _name_column(reader: Reader, columns: list[Column]) -> Column | None:
     # Names make better labels than codes, wherever they stand.
     return min(
         named,
-        key=lambda column: ("name" not in _words(column), bool(_ID.fullmatch(_words(column)))),
+        key=lambda column: (
+            "name" not in words_of(column),
+            not _holds_short_words(column),
+            is_named_as_id(column),
+        ),
         default=None,
     )
 
@@ -132,33 +138,27 @@ def _unfit(reader: Reader, column: Column) -> str | None:
     if kind is Kind.DATES:
         return "dates"
     # With two values it is a flag, such as "has phone".
-    if _ID.fullmatch(_words(column)) and not column.categorical and len(set(column.cells)) > 2:
+    if is_named_as_id(column) and not column.categorical and len(set(column.cells)) > 2:
         return "an ID"
     return "text that seldom repeats" if _holds_names(reader, column) else None
 
 
-def _unfit_numbers(reader: Reader, column: Column, values: Floats, n_columns: int) -> str | None:
+def _unfit_numbers(table: Table, column: Column, values: Floats, is_alone: bool) -> str | None:
     present = values[~np.isnan(values)]
     if 2 * len(present) < len(values):
         return "mostly empty"
     if present.min() == present.max():  # or its gaps would cost rows for nothing
         return "constant"
-    words = _words(column)
-    if _DATED.fullmatch(words) and present.min() > 10_000:
-        return "dates"
-    if (present % 1).any() or n_columns == 1:
-        return None
-    if _SERIAL.fullmatch(words) and len(np.unique(present)) == len(present):
-        return "an ID"
-    first = column is reader.table.columns[0]
-    if first and present[0] in (0, 1) and (np.diff(present) == 1).all():
-        # In a short table 1, 2, 3 may well be a dose.
-        unnamed = not column.name and any(other.name for other in reader.table.columns)
-        if unnamed or len(present) >= 20:
-            return "row numbers"
-    if present.min() >= 40_000 and present.max() <= 50_000:
-        reader.table.notes.append(
-            f"Kept {column} as numbers, though they could be a spreadsheet's dates; "
-            "if they are, leave it out of --features."
-        )
-    return None
+    return why_no_quantity(table, column, present, is_alone)
+
+
+def _gappy_codes(features: dict[Column, Floats | Categories]) -> Iterator[tuple[Column, Column]]:
+    """Each column of numbers that has gaps, and the column of categories that settles it all."""
+    categories = {key: each.codes for key, each in features.items() if isinstance(each, Categories)}
+    for column, values in features.items():
+        if not isinstance(values, Categories) and np.isnan(values).any():
+            for other, codes in categories.items():
+                pairs = set(zip(codes.tolist(), map(repr, values.tolist()), strict=True))
+                if len(pairs) == codes.max() + 1:
+                    yield column, other
+                    break

@@ -1,95 +1,89 @@
-"""The rows of the sheet that holds an Excel workbook's table."""
+"""The rows of the sheet that holds a workbook's table: xlsx, xls or ods."""
 
 import io
-import warnings
-import zipfile
-from collections.abc import Iterator, Set
+from collections.abc import Callable, Set
 from contextlib import closing
-from itertools import islice
+from functools import lru_cache
 from typing import Any
 
 from ...inputs.errors import CopycatError, unknown
-from ...inputs.limits import MAX_FILE_BYTES
 from .cells import as_cell, key_of, quoted
+from .extents import Extents
 from .numerals import numeral
 from .rows import SPARE_ROWS, Row
 from .table import Choice, check_shape, some
-
-_LAST_ROW = 2**20
 
 
 def workbook_rows(
     data: bytes, sheet: Choice | None, wanted: Set[str], notes: list[str]
 ) -> list[Row]:
     """The rows that are not empty. `wanted` holds the column names that the user gave."""
-    from openpyxl import load_workbook
+    from python_calamine import CalamineWorkbook, SheetTypeEnum
 
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_FILE_BYTES:
-            raise CopycatError(
-                f"the workbook unpacks to {size:,} bytes, past the limit of {MAX_FILE_BYTES:,}; "
-                "save the sheet as CSV"
-            )
-        # openpyxl warns of styles and extensions that it skips, none of which hold values.
-        with (
-            warnings.catch_warnings(action="ignore"),
-            closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book,
-        ):
-            sheets = list(book.worksheets)
-            chosen = _guess(sheets, wanted) if sheet is None else _find(sheets, sheet)
+        extents = Extents(data)
+        with closing(CalamineWorkbook.from_filelike(io.BytesIO(data))) as book:
+
+            @lru_cache(maxsize=1)
+            def load(name: str) -> Any:
+                extents.check(name)
+                return book.get_sheet_by_name(name)
+
+            sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
+            chosen = _guess(sheets, wanted, load) if sheet is None else _find(sheets, sheet)
             if len(sheets) > 1:
-                notes.append(f"Read sheet {quoted(chosen.title)}, one of {len(sheets)}.")
-            return list(_rows(chosen))
-    except (CopycatError, MemoryError):
+                notes.append(f"Read sheet {quoted(chosen.name)}, one of {len(sheets)}.")
+            return _rows(load(chosen.name))
+    except (CopycatError, MemoryError, KeyboardInterrupt):
         raise
-    except Exception as error:  # a damaged file can raise nearly anything from zip or XML code
+    except BaseException as error:  # a damaged file can raise nearly anything, a panic included
         raise CopycatError(
-            f"this is not an xlsx workbook, or it is damaged ({type(error).__name__}); "
-            "save the table again as xlsx or CSV"
+            f"this is not an xlsx, xls or ods workbook, or it is damaged or has a password "
+            f"({type(error).__name__}); save the table again as xlsx or CSV"
         ) from None
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
-    sheet.reset_dimensions()  # some programs declare a wrong size, which would cut the table short
-    count = width = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
-        if line > _LAST_ROW:
-            raise CopycatError(
-                f"the sheet is past Excel's limit of {_LAST_ROW:,} rows; save it again"
-            )
-        cells = [as_cell(value) for value in values]
+def _rows(sheet: Any, most: int | None = None) -> list[Row]:
+    if sheet.start is None:
+        return []
+    top, left = sheet.start
+    rows: list[Row] = []
+    for line, values in enumerate(sheet.to_python(nrows=most), top + 1):
+        cells = [*[""] * left, *map(as_cell, values)]
         while cells and cells[-1] == "":
             cells.pop()
         if cells:
-            count, width = count + 1, max(width, len(cells))
-            check_shape(count, width, SPARE_ROWS)
-            yield Row(line, cells)
+            rows.append(Row(line, cells))
+            check_shape(len(rows), left + sheet.width, SPARE_ROWS)
+    return rows
 
 
 def _find(sheets: list[Any], choice: Choice) -> Any:
-    named = [sheet for sheet in sheets if key_of(sheet.title) == key_of(str(choice))]
+    named = [sheet for sheet in sheets if key_of(sheet.name) == key_of(str(choice))]
     numbered = [sheet for n, sheet in enumerate(sheets, 1) if str(n) == str(choice).strip()]
     if found := (named or numbered) if isinstance(choice, str) else (numbered or named):
         return found[0]
-    raise unknown("sheet", choice, [sheet.title for sheet in sheets])
+    raise unknown("sheet", choice, [sheet.name for sheet in sheets])
 
 
-def _guess(sheets: list[Any], wanted: Set[str]) -> Any:
+def _guess(sheets: list[Any], wanted: Set[str], load: Callable[[str], Any]) -> Any:
     """The one sheet that is visible, holds rows of numbers and has the columns asked for."""
+    from python_calamine import SheetVisibleEnum
+
+    if len(sheets) == 1:
+        return sheets[0]
 
     def promise(sheet: Any) -> tuple[bool, bool, int, bool]:
-        head = [row.cells[:100] for row in islice(_rows(sheet), SPARE_ROWS)]
+        head = [row.cells[:100] for row in _rows(load(sheet.name), 2 * SPARE_ROWS)]
         numeric = sum(len(cells) > 1 and any(map(numeral, cells)) for cells in head)
         names = wanted & {key_of(cell) for cells in head for cell in cells}
-        return bool(head), numeric > 1, len(names), sheet.sheet_state == "visible"
+        return bool(head), numeric > 1, len(names), sheet.visible == SheetVisibleEnum.Visible
 
     promises = [promise(sheet) for sheet in sheets]
     best = [sheet for sheet, each in zip(sheets, promises, strict=True) if each == max(promises)]
     if len(best) > 1 and max(promises)[0]:
         raise CopycatError(
-            f"the table could be on any of the sheets {some([quoted(s.title) for s in best])}; "
+            f"the table could be on any of the sheets {some([quoted(s.name) for s in best])}; "
             "choose one with --sheet (sheet=)"
         )
     return best[0]

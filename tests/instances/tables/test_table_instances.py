@@ -39,7 +39,7 @@ def test_categories_give_group_means_and_the_pooled_sd():
     instance = read_table({"kind": list("aabbcc"), "y": [1, 3, 6, 8, 2, 4]}, "y")
     np.testing.assert_allclose(instance.arms @ instance.theta, [2, 7, 3])
     assert instance.noise == pytest.approx(2**0.5)
-    assert instance.best_label == "row 3"
+    assert instance.best_label == "b"
 
 
 def test_names_alone_make_independent_arms():

@@ -13,7 +13,7 @@ from copycat_env.inputs.limits import MAX_ARMS, MAX_DIM, MAX_FILE_BYTES
 # The cap is set after the imports, at 150 MB above what they took: less than any of these needs.
 CAPPED = """
 import resource, sys
-import numpy as np, openpyxl
+import numpy as np, python_calamine
 from copycat_env import CopycatError, read_table
 used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
 resource.setrlimit(resource.RLIMIT_AS, (used + 150_000_000,) * 2)
@@ -85,7 +85,7 @@ def test_data_past_a_limit_is_refused_in_little_memory(source, message):
 
 
 def test_importing_the_reader_loads_no_heavy_library():
-    heavy = {"openpyxl", "charset_normalizer", "sklearn", "scipy", "pandas"}
+    heavy = {"python_calamine", "charset_normalizer", "sklearn", "scipy", "pandas"}
     assert (
         run(f"import sys, copycat_env.instances.tables; print({heavy} & set(sys.modules))")
         == "set()\n"
