@@ -1,4 +1,8 @@
+import json
 import os
+import subprocess
+import sys
+from pathlib import Path
 
 # The tests run in parallel, and small arrays gain nothing from threads.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -7,6 +11,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 import pytest  # noqa: E402
 
 from copycat_env.cli import main  # noqa: E402
+from probes import wait_for  # noqa: E402
 
 
 @pytest.fixture
@@ -19,3 +24,28 @@ def copycat(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """A real scheduler and two workers, all on loopback."""
+    from distributed import Client
+
+    tmp_path = tmp_path_factory.mktemp("cluster")  # with none of the user's files
+    dask, contact = str(Path(sys.executable).with_name("dask")), tmp_path / "scheduler.json"
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    quiet = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    command = [dask, "scheduler", *local, "--port", "0", "--scheduler-file", contact]
+    processes = [subprocess.Popen(command, **quiet)]
+    try:
+        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        command = [dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
+        processes += [subprocess.Popen(command, **quiet) for _ in range(2)]
+        with Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+            yield address, client, processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

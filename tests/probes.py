@@ -4,6 +4,7 @@ import gc
 import math
 import shutil
 import sys
+import time
 import types
 from pathlib import Path
 
@@ -62,3 +63,11 @@ def reachable_numbers(*roots):
         else:
             stack += gc.get_referents(item)
     return numbers, kinds
+
+
+def wait_for(condition):
+    for _ in range(1200):
+        if condition():
+            return
+        time.sleep(0.05)
+    raise TimeoutError

@@ -85,7 +85,7 @@ def _run(client: Any, packed: Packer, tasks: Iterable[Task]) -> Iterator[Any]:
     pending: deque[Any] = deque()
     try:
         for task in tasks:
-            pending.append(client.submit(run_packed, packed(task), pure=False))
+            pending.append(client.submit(pickle.loads, _as_call(packed(task)), pure=False))
             while len(pending) > 2 + 2 * sum(client.nthreads().values()):
                 yield _result(client, pending.popleft())
         while pending:
@@ -101,6 +101,20 @@ def _run(client: Any, packed: Packer, tasks: Iterable[Task]) -> Iterator[Any]:
     finally:
         for future in pending:  # a Client of the user's lives on
             future.release()
+
+
+def _as_call(parcel: bytes) -> bytes:
+    """A pickle that runs the parcel as it is opened.
+
+    So Dask itself handles nothing of ours. The scheduler need not have this package, and a worker
+    with another version fails the task, where it would otherwise die unpacking it.
+    """
+
+    class Call:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return run_packed, (parcel,)
+
+    return pickle.dumps(Call())
 
 
 def _result(client: Any, future: Any) -> Any:

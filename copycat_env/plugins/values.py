@@ -1,5 +1,7 @@
 """What makes an object what it is, in terms that are the same in every process."""
 
+import copyreg
+import re
 import sys
 from collections.abc import Mapping
 from functools import cached_property, partialmethod, singledispatchmethod
@@ -16,9 +18,11 @@ def parts_of_object(value: Any) -> list[Any]:
     if (parts := _unpickled_parts(value)) is not None:
         return parts
     try:
-        reduced = value.__reduce_ex__(4)
+        reducer: Any = copyreg.dispatch_table.get(type(value))
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
     except Exception:  # a lock or an open file, say
-        return [type(value), getattr(value, "__dict__", None)]
+        described = re.sub(r"0x[0-9a-fA-F]+", "", repr(value))  # less its address
+        return [type(value), described, getattr(value, "__dict__", None)]
     if isinstance(reduced, str):  # it goes by name, as a cached function does
         return [type(value), reduced, getattr(value, "__wrapped__", None)]
     items = [list(each or ()) for each in reduced[3:5]]

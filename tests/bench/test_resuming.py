@@ -103,7 +103,7 @@ def test_another_runs_folder_is_left_alone(copycat, tmp_path, change):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("edited", ["agent.py", "beside.py", "t.csv"])
-def test_changed_code_or_data_is_refused(tmp_path, edited):
+def test_changed_code_is_played_again_and_changed_data_is_refused(tmp_path, edited):
     (tmp_path / "agent.py").write_text(
         "import beside\nfrom copycat_agents import Uniform\nclass A(Uniform): pass\n"
     )
@@ -113,9 +113,9 @@ def test_changed_code_or_data_is_refused(tmp_path, edited):
     assert [subprocess.run(command, cwd=tmp_path).returncode for _ in range(2)] == [0, 0]
     with (tmp_path / edited).open("a") as file:
         file.write("7,9\n")
-    refused = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    cause = "data" if edited == "t.csv" else "code or options of agent agent.py:A"
-    assert refused.returncode == 2 and cause in refused.stderr
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    status, told = (2, "instance's data") if edited == "t.csv" else (0, "Playing agent.py:A again")
+    assert done.returncode == status and told in done.stderr
 
 
 def test_an_object_with_other_options_is_refused(tmp_path):
@@ -134,7 +134,6 @@ def test_files_that_are_not_ours_are_never_overwritten(tmp_path, name, message):
     assert contents(tmp_path) == {name: b"precious"}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
 def test_two_runs_cannot_share_a_folder(tmp_path):
     with claimed(tmp_path), pytest.raises(CopycatError, match="another run is writing"):
         benchmark("uniform", out=tmp_path)

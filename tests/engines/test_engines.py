@@ -1,15 +1,15 @@
 import json
 import socket
-import subprocess
-import sys
 import threading
 import time
-from pathlib import Path
+from contextlib import suppress
 
 import pytest
 
 from copycat_agents import Uniform
-from copycat_env import CopycatError, benchmark
+from copycat_env import CopycatError, Observer, benchmark
+from copycat_env.engines import tasks
+from probes import wait_for
 
 AGENT = """
 from functools import lru_cache
@@ -52,38 +52,6 @@ def job(tmp_path_factory):
 def test_any_number_of_jobs_gives_the_same_results(job, jobs):
     options, expected = job
     assert benchmark(**options, jobs=jobs) == expected
-
-
-def wait_for(condition):
-    for _ in range(1200):
-        if condition():
-            return
-        time.sleep(0.05)
-    raise TimeoutError
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A real scheduler and two workers, all on loopback."""
-    from distributed import Client
-
-    dask, contact = str(Path(sys.executable).with_name("dask")), tmp_path / "scheduler.json"
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    quiet = {"cwd": tmp_path, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    command = [dask, "scheduler", *local, "--port", "0", "--scheduler-file", contact]
-    processes = [subprocess.Popen(command, **quiet)]
-    try:
-        wait_for(lambda: contact.exists() and contact.read_text().endswith("}"))
-        address = json.loads(contact.read_text())["address"]
-        command = [dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
-        processes += [subprocess.Popen(command, **quiet) for _ in range(2)]
-        with Client(address, set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=60)
-            yield address, client, processes
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
 
 
 @pytest.mark.slow
@@ -136,3 +104,80 @@ def test_an_agent_that_cannot_travel_is_named():
     agent.lock = threading.Lock()
     with pytest.raises(CopycatError, match="cannot be sent to workers"):
         benchmark(agent, jobs=2)
+
+
+class Heavy(Observer):
+    def fit(self, problem, transcripts, best_arms, rng):
+        self.weights = rng.bytes(3_000_000)
+
+    def score(self, problem, transcript):
+        return transcript.arm_counts
+
+
+@pytest.mark.slow
+def test_a_result_that_is_slow_to_download_is_fetched_once(cluster):
+    address, _, _ = cluster
+    fetched = []
+
+    def relay(source, sink, is_download):
+        with suppress(OSError), sink:
+            while data := source.recv(65536):
+                fetched.append(len(data) * is_download)
+                time.sleep(len(data) * is_download / 1.5e6)
+                sink.sendall(data)
+
+    def serve(door):
+        with suppress(OSError):
+            while near := door.accept()[0]:
+                far = socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2])))
+                for ends in ((near, far, False), (far, near, True)):
+                    threading.Thread(target=relay, args=ends, daemon=True).start()
+
+    with socket.create_server(("127.0.0.1", 0)) as door:
+        threading.Thread(target=serve, args=[door], daemon=True).start()
+        slow = f"tcp://127.0.0.1:{door.getsockname()[1]}"
+        results = benchmark("uniform", Heavy(), episodes=20, scheduler=slow)
+    assert results == benchmark("uniform", Heavy(), episodes=20)
+    assert 3e6 < sum(fetched) < 4e6
+
+
+@pytest.mark.slow
+def test_a_client_is_left_open_and_a_worker_on_another_version_is_one_line(cluster, monkeypatch):
+    _, client, _ = cluster
+    assert benchmark(episodes=9, observers=[], scheduler=client) == benchmark(None, [], episodes=9)
+    other = tasks._build() | {"linear-bandit-copycat": "7.0"}
+    monkeypatch.setattr(tasks, "_build", lambda: other)
+    with pytest.raises(CopycatError, match=r"a worker has linear-bandit-copycat .* has 7\.0; inst"):
+        benchmark("uniform", scheduler=client)
+    monkeypatch.undo()
+    client.run(exec, "import copycat_env.engines.tasks as t; del t.run_packed")  # as in an old one
+    with pytest.raises(CopycatError, match=r"\Athe cluster at .* this machine's versions.*\Z"):
+        benchmark("uniform", scheduler=client)
+
+
+@pytest.mark.slow
+def test_tls_comes_from_dasks_configuration(copycat):
+    import dask
+    import trustme
+    from distributed import LocalCluster
+
+    authority = trustme.CA()
+    authority.cert_pem.write_to_path("ca.pem")
+    authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path("own.pem")
+    tls = {
+        role: {"cert": "own.pem", "key": "own.pem"} for role in ("client", "scheduler", "worker")
+    }
+    settings = {
+        "distributed.comm.tls": dask.config.get("distributed.comm.tls")
+        | tls
+        | {"ca-file": "ca.pem"}
+    }
+    local = {"host": "127.0.0.1", "dashboard_address": None, "processes": False, "n_workers": 1}
+    words = ["bench", "--agent", "uniform", "--episodes", 9, "--json"]
+    with dask.config.set(settings):
+        secured = LocalCluster(protocol="tls://", **local)
+        answer = copycat(*words, "--scheduler", secured.scheduler_address)
+    with secured:
+        status, _, err = copycat(*words, "--scheduler", secured.scheduler_address)
+    assert answer[:2] == copycat(*words)[:2]
+    assert status == 2 and err.count("\n") == 1 and "distributed.comm.tls" in err

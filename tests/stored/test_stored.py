@@ -13,9 +13,20 @@ from gymnasium.envs.registration import EnvSpec
 
 import make_samples as made
 from copycat_env import ENV_ID, benchmark, make_instance, play
+from probes import margin
 
 SAMPLES = Path(__file__).with_name("format-1")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
+# Internal functions that are gone. No class may join them, since a pickle could name it.
+RETIRED = {
+    "adopt",
+    "check_box",
+    "claimed",
+    "fingerprint",
+    "import_module",
+    "loaded_sources",
+    "packed",
+}
 
 
 def unpickled(name):
@@ -95,9 +106,16 @@ def test_a_spec_makes_the_wrapped_environment():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", made.MODELS)
+@pytest.mark.parametrize("name", ["plain", "discrete"])
 def test_a_model_makes_the_same_errors(name):
     assert made.model_errors(SAMPLES / f"{name}.zip") == EXPECTED["models"][name]
+
+
+@pytest.mark.slow
+def test_a_model_behind_leader_first_errs_as_often_as_it_did():
+    # That release ranked tied arms by index. On arms that are alike, only single episodes differ.
+    now = made.model_errors(SAMPLES / "ranked.zip")
+    assert now == pytest.approx(EXPECTED["models"]["ranked"], abs=300 * margin(0.5, 300, 300))
 
 
 @pytest.mark.slow
@@ -113,10 +131,6 @@ def test_one_seed_gives_each_agent_the_same_errors(game, errors):
 
 def test_every_module_path_still_leads_to_its_names():
     paths = EXPECTED["modules"].items()
-    lost = [
-        f"{path}.{name}"
-        for path, names in paths
-        for name in ["__name__", *names]
-        if not hasattr(import_module(path), name)
-    ]
-    assert len(paths) > 80 and lost == []
+    modules = {path: import_module(path) for path, _ in paths}
+    lost = {name for path, names in paths for name in names if not hasattr(modules[path], name)}
+    assert len(paths) > 80 and lost == RETIRED
