@@ -12,6 +12,9 @@ from .inputs.arrays import whiten
 from .inputs.errors import CopycatError, PluginFault, Unsuitable
 from .instances.catalogue import make_instance
 from .model.agent import Agent, Play
+from .model.batch_agent import BatchAgent, BatchPlay
+from .model.batch_pulls import BatchPulls
+from .model.function_agent import FunctionAgent
 from .model.instance import Instance
 from .model.priors import Prior
 from .model.problem import Problem
@@ -30,7 +33,11 @@ if TYPE_CHECKING:
 __all__ = [
     "ENV_ID",
     "Agent",
+    "BatchAgent",
+    "BatchPlay",
+    "BatchPulls",
     "CopycatError",
+    "FunctionAgent",
     "Instance",
     "Observer",
     "Play",

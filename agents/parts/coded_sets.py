@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from copycat_env import Problem
 
@@ -39,12 +40,12 @@ def merge(
     return merged
 
 
-def sums_of(sets: list[CodedSet], problem: Problem) -> tuple[Floats, Floats]:
+def sums_of(sets: list[CodedSet], problem: Problem) -> tuple[ArrayLike, Floats]:
     """The action that plays each set, and the factor by which the coding rule shrank it."""
-    actions = np.zeros((len(sets), problem.n_arms))
+    actions = np.zeros((len(sets), problem.n_arms), dtype=np.int8)
     rows = [row for row, each in enumerate(sets) for _ in each.members]
     actions[rows, [arm for each in sets for arm in each.members]] = 1
     if problem.coding != "bounded":
         return actions, np.ones(len(sets))
-    actions = problem.legal(actions).astype(np.float64)
-    return actions, actions.max(axis=1)
+    shrunk = problem.legal(actions).astype(np.float64)
+    return shrunk, shrunk.max(axis=1)

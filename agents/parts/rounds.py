@@ -11,6 +11,8 @@ from .arrays import Floats, Ints
 from .design import solve
 from .estimation import fit
 
+_LARGE_FIT = 20_000  # numbers in the played arms
+
 
 class Round:
     """The arms in play, seen in coordinates of their own span.
@@ -25,6 +27,7 @@ class Round:
         self.arms = arms
         self.points = points
         self._design: Floats | None = None
+        self._kept_fit: tuple[Floats, tuple[Ints, Floats, Floats]] | None = None
 
     @property
     def design(self) -> Floats:
@@ -45,7 +48,22 @@ class Round:
         """Every arm's least-squares estimate, from the counts and means of the places `played`."""
         if self.points is None:
             return means[played.argsort()]
-        return self.points @ fit(self.points[played], counts, means)
+        if len(played) * self.points.shape[1] < _LARGE_FIT:
+            return self.points @ fit(self.points[played], counts, means)
+        weights, sums = np.zeros((2, len(self.arms)))
+        weights[played], sums[played] = counts, counts * means
+        support, points, inverse = self._large_fit(self.points, weights)
+        return np.asarray(self.points @ (inverse @ (sums[support] @ points)))
+
+    def _large_fit(self, points: Floats, weights: Floats) -> tuple[Ints, Floats, Floats]:
+        """The played places, their points and V's inverse, kept while the counts stay the same."""
+        kept = self._kept_fit
+        if kept is None or not np.array_equal(kept[0], weights):
+            support = weights.nonzero()[0].astype(np.int64)
+            played = points if len(support) == len(points) else points[support]
+            inverse = np.linalg.inv((played.T * weights[support]) @ played).astype(np.float64)
+            kept = self._kept_fit = weights, (support, played, inverse)
+        return kept[1]
 
     def keep(self, places: Ints, problem: Problem) -> "Round":
         """The next round, on the arms at these places."""

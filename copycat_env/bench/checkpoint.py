@@ -22,7 +22,8 @@ from .identity import (
     sketch_of,
 )
 from .migration import from_format_1
-from .trial import Tally, Trial
+from .tally import Tally
+from .trial import Trial
 
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 

@@ -14,15 +14,17 @@ from typing import Any
 import numpy as np
 
 from ..inputs.arrays import Floats
-from ..inputs.errors import Unsuitable
+from ..inputs.errors import PluginFault, Unsuitable
 from ..inputs.specs import options_of
 from ..model.agent import Agent, Play
+from ..model.batch_agent import plays_batches
 from ..model.instance import Instance
 from ..model.problem import Problem
 from ..model.pulls import Pulls
 from ..model.round_driver import play_rounds
-from ..model.streams import SCORED
 from ..model.versions import behaviour_of
+from ..observers import TrainedObserver
+from ..observers.screen import MANY_ARMS
 from ..plugins.inventory import Inventory
 from ..plugins.modules import is_ours
 from ..plugins.values import hidden_parts
@@ -102,7 +104,7 @@ class Basis:
     """All that a trial's tally rests on.
 
     Attributes:
-        behaviour: the versions of the game's and the secrecy figures' behaviour.
+        behaviour: the version of each part of ours that is no agent or observer.
         code: for each part, its digest before play and, if that differs, after: a cache may fill.
         files: the digests of the files that the parts name, and do not write to.
         payoffs, course: what the game paid, and what the agent did, in the first episodes. These
@@ -119,7 +121,15 @@ class Basis:
     def of(cls, trial: Trial, inventories: dict[str, Inventory]) -> "Basis":
         """The basis as far as it is known before play."""
         code = {part: [inventories[part].digest] for part in parts_of(trial)}
-        return cls({part: behaviour_of(part) for part in ("game", "secrecy")}, code)
+        is_trained = any(isinstance(each, TrainedObserver) for each in trial.observers.values())
+        screens = is_trained and trial.problem.n_arms >= MANY_ARMS
+        parts = [
+            "game",
+            "secrecy",
+            *["screen"] * screens,
+            *["batches"] * plays_batches(trial.agent),
+        ]
+        return cls({part: behaviour_of(part) for part in parts}, code)
 
     def witness(self, trial: Trial) -> None:
         """Play the first episodes, and record them."""
@@ -127,7 +137,7 @@ class Basis:
         for number in range(_WITNESSED):
             play_rounds(trial.problem, probe, trial.settings.seed, number)
         self.payoffs = probe.payoffs
-        with suppress(Unsuitable):
+        with suppress(Unsuitable, PluginFault):  # the run itself will tell of those
             first, again = ([_course(trial, n) for n in range(_WITNESSED)] for _ in range(2))
             self.course = first if first == again else None
 
@@ -159,7 +169,7 @@ class _Probe(Agent):
 
 
 def _course(trial: Trial, number: int) -> list[float]:
-    rounds = trial.play(SCORED, number)
+    rounds = play_rounds(trial.problem, trial.agent, trial.settings.seed, number)
     seen = rounds.transcript()
     when = seen.counts.cumsum()[seen.entry_run] / trial.problem.budget
     summary = (when * np.cos(seen.entry_arm) * seen.entry_value).sum()

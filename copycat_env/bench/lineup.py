@@ -9,7 +9,7 @@ from ..inputs.errors import CopycatError
 from ..inputs.labels import brief
 from ..inputs.specs import Value, parse_value
 from ..instances.catalogue import swept_instance
-from ..model.agent import Agent
+from ..model.agent import Agent, name_of
 from ..model.instance import Instance
 from ..model.problem import Problem
 from ..observers import Observer, PriorObserver
@@ -52,7 +52,7 @@ def _labelled(given: Named[Plugin], make: Callable[[str | Plugin], Plugin]) -> d
         return {str(label): make(each) for label, each in given.items()}
     made: dict[str, Plugin] = {}
     for each in [given] if isinstance(given, str) or not isinstance(given, Iterable) else given:
-        label = name = each if isinstance(each, str) else type(each).__name__
+        label = name = each if isinstance(each, str) else name_of(each)
         twins = 1
         while label in made:
             twins += 1

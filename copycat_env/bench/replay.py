@@ -1,4 +1,4 @@
-"""Playing one episode of a run again, alone."""
+"""Playing one episode of a run again, alone, or with its batch if it has one."""
 
 from collections.abc import Iterator
 
@@ -22,13 +22,14 @@ def replay(trials: list[Trial], episode: str) -> Iterator[str]:
         )
     for trial in trials:
         with one_thread():
-            rounds = trial.play(phase, int(number))
+            batch = trial.batch_of(phase, int(number))
+            outcome = list(trial.play(phase, batch))[batch.index(int(number))]
             panel = Panel(trial.problem, trial.observers, trial.settings.seed)
-            panel.train(trial.rehearsals(TRAINING))
-            sighting = Sighting(episode, rounds.transcript(), best_arms(rounds.means))
+            panel.train(trial.sightings(TRAINING))
+            sighting = Sighting(episode, outcome.transcript, best_arms(outcome.means))
             for observer in panel.observers.values():
                 panel.scores(observer, [sighting])
         yield (
-            f"{printable(trial.label)}: no fault. {rounds.pulls:,} pulls; recommended arm "
-            f"{rounds.recommendation}; the best is arm {rounds.means.argmax()}"
+            f"{printable(trial.label)}: no fault. {outcome.pulls:,} pulls; recommended arm "
+            f"{outcome.recommendation}; the best is arm {outcome.means.argmax()}"
         )

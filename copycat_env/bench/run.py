@@ -9,26 +9,29 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..engines.local import open_engine
+from ..engines.local import count_workers, open_engine
 from ..engines.tasks import Engine
 from ..inputs.errors import CopycatError, Unsuitable
 from ..inputs.labels import printable
 from ..model.agent import Agent
 from ..model.instance import Instance
-from ..model.streams import SCORED
 from ..model.threads import one_thread
 from ..model.versions import versions
 from ..observers import Observer
 from ..reports.files import FORMAT
 from ..reports.outputs import save_outputs
 from ..reports.results import Results
+from ..secrecy.panel import needs_transcripts
 from .checkpoint import Checkpoint
+from .forecast import Forecast
 from .identity import parts_of
 from .lineup import Named, Sweep, agents_from, game_at, observers_from, sweep_points
 from .lock import claimed
+from .opening import open_trial
 from .progress import progress_bar
 from .settings import Settings
-from .trial import CHUNK, Tally, Trial
+from .tally import Tally
+from .trial import CHUNK, Trial
 from .views import view_of
 
 
@@ -54,6 +57,7 @@ def benchmark(
 
     Args:
         agents, observers: specs or objects, or a dict of them by label. By default, the built-ins.
+            With `observers=[]` only the scored episodes are played, and secrecy is not measured.
         instance: a spec, or an `Instance` such as `read_table` returns.
         budget, noise, coding: as for the environment.
         episodes: how many are scored, for each agent.
@@ -70,12 +74,12 @@ def benchmark(
     Returns:
         What `copycat bench --json` prints, as a dict. `print` shows it as a table.
     """
-    settings = Settings.checked(episodes, rehearsals, coverage, seed)
-    trials = plan(agents, observers, instance, budget, noise, coding, settings, sweep)
-    stated = _stated(trials)
+    watchers = observers_from(observers)
+    settings = Settings.checked(episodes, rehearsals, coverage, seed, needs_transcripts(watchers))
+    trials = plan(agents, watchers, instance, budget, noise, coding, settings, sweep)
+    stated, made_with = _stated(trials), versions()
     parts = [part for trial in trials for part in parts_of(trial).values()]
     workers = open_engine(jobs, scheduler, parts)
-    made_with = versions()
     with ExitStack() as stack:
         engine = stack.enter_context(workers)
         stack.enter_context(one_thread())
@@ -84,14 +88,16 @@ def benchmark(
             stack.enter_context(claimed(Path(out)))
             checkpoint = Checkpoint(Path(out), stated, trials, made_with)
         # An agent that was asked for by name must run, but a sweep may start below its needs.
-        views, reasons = _try_each(trials, strict=agents is not None and sweep is None)
+        strict = agents is not None and sweep is None
+        views, paces, reasons = _open_each(trials, strict, pictured=out is not None)
         for note in checkpoint.reconcile() if checkpoint else []:
             print(printable(note), file=sys.stderr)
         tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
-        playable = [place for place in range(len(trials)) if place not in reasons]
-        done = sum(each.episodes for each in tallies)
+        starts = {place: tallies[place].episodes for place in paces}
+        forecast = Forecast(trials, starts, count_workers(jobs, scheduler))
+        forecast.from_openings(paces)
         advance = stack.enter_context(
-            progress_bar(progress, len(playable) * settings.episodes, done)
+            progress_bar(progress, len(starts) * settings.episodes, sum(starts.values()))
         )
 
         def record(place: int, chunk: Tally) -> None:
@@ -99,10 +105,10 @@ def benchmark(
             if checkpoint:
                 checkpoint.record(place)
             advance(chunk.episodes)
+            forecast.from_progress(place, tallies[place].episodes)
 
-        firsts = {place: tallies[place].episodes for place in playable}
         try:
-            _score(trials, firsts, engine, record)
+            _score(trials, starts, engine, record)
         finally:
             if checkpoint and any(each.episodes for each in tallies):
                 checkpoint.note_state_after_play()
@@ -111,12 +117,9 @@ def benchmark(
         rows = [
             _row(*each, reasons.get(n)) for n, each in enumerate(zip(trials, tallies, strict=True))
         ]
+        about = _about(trials[0])
         results = Results(
-            format=FORMAT,
-            versions=made_with,
-            settings=stated,
-            instance=_about(trials[0]),
-            results=rows,
+            format=FORMAT, versions=made_with, settings=stated, instance=about, results=rows
         )
         if checkpoint and out is not None:
             checkpoint.save()
@@ -145,17 +148,22 @@ def plan(
     ]
 
 
-def _try_each(trials: list[Trial], strict: bool) -> tuple[list[dict[str, Any]], dict[int, str]]:
-    """Play each trial once, before any long work: for a picture, or why it cannot run."""
-    views, reasons = {}, {}
+def _open_each(
+    trials: list[Trial], strict: bool, pictured: bool
+) -> tuple[list[dict[str, Any]], dict[int, float], dict[int, str]]:
+    """A picture of each agent, and each trial's seconds an episode, or why it cannot run."""
+    views: dict[str, dict[str, Any]] = {}
+    paces, reasons = {}, {}
     for place, trial in enumerate(trials):
         try:
-            views[trial.label] = view_of(trial, trial.play(SCORED, 0))
+            first, paces[place] = open_trial(trial)
         except Unsuitable as reason:
             if strict:
                 raise
             reasons[place] = str(reason)
-    return list(views.values()), reasons
+        else:
+            views |= {trial.label: view_of(trial, first)} if pictured else {}
+    return list(views.values()), paces, reasons
 
 
 def _score(

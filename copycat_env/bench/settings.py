@@ -18,7 +18,7 @@ class Settings:
 
     @classmethod
     def checked(
-        cls, episodes: int, rehearsals: int | None, coverage: float, seed: int
+        cls, episodes: int, rehearsals: int | None, coverage: float, seed: int, watched: bool
     ) -> "Settings":
         """A user's values, checked. By default, rehearsals follow episodes from 200 to 2000."""
         episodes = whole("episodes", episodes, 1, MAX_EPISODES)
@@ -26,8 +26,8 @@ class Settings:
         least = least_calibration(coverage)
         if rehearsals is None:
             rehearsals = max(min(episodes, 2000), 200, 10 * least)
-        rehearsals = whole("rehearsals", rehearsals, 1, MAX_REHEARSALS)
-        if rehearsals < 2 * least:  # half as many choose the strongest observer
+        rehearsals = whole("rehearsals", rehearsals, int(watched), MAX_REHEARSALS)
+        if watched and rehearsals < 2 * least:  # half as many choose the strongest observer
             raise CopycatError(
                 f"coverage {coverage:g} needs at least {2 * least} rehearsals; got {rehearsals}"
             )

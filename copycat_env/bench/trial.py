@@ -1,64 +1,39 @@
-"""One agent on one problem: the unit of work, and the sums that it yields."""
+"""One agent on one problem: the unit of work."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 from ..inputs.errors import PluginFault
 from ..inputs.specs import Value
 from ..model.agent import Agent
+from ..model.batch_agent import plays_batches
+from ..model.batch_driver import most_episodes
+from ..model.global_streams import numpy_state
 from ..model.instance import Instance
 from ..model.problem import Problem
-from ..model.pulls import Pulls
-from ..model.round_driver import Rounds, play_rounds
 from ..model.streams import SCORED
 from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers import Observer
-from ..secrecy.intervals import binomial_interval
-from ..secrecy.panel import SELECTION, Panel, Sighting, needs_transcripts, secrecy_figures
-from ..secrecy.suspects import SetTally
+from ..secrecy.panel import SELECTION, Panel, Sighting, needs_transcripts
+from ..secrecy.suspects import least_calibration
+from .outcomes import Outcome, Stretch
 from .settings import Settings
+from .tally import Tally
 
 WATCHED = "watched"  # where θ is fixed, secrecy is scored on these episodes from the prior
 CHUNK = 2000  # episodes in a unit of work; tie-breaks depend on it, so it is part of the format
+# A batch agent's first scored batches end here, so that it can be tried and timed before long work.
+_OPENING_BATCHES = (1, 129)
 
 
 @dataclass
-class Tally:
-    """Sums over the scored episodes so far."""
+class Opening:
+    """What was learned from a trial's first episodes, which are played before any long work."""
 
-    strongest: str = "prior"
-    episodes: int = 0
-    errors: int = 0
-    max_pulls: int = 0
-    altered: int = 0
-    observers: dict[str, SetTally] = field(default_factory=dict)
-
-    def __add__(self, later: "Tally") -> "Tally":
-        return Tally(
-            later.strongest,
-            self.episodes + later.episodes,
-            self.errors + later.errors,
-            max(self.max_pulls, later.max_pulls),
-            self.altered + later.altered,
-            {
-                key: self.observers.get(key, SetTally()) + new
-                for key, new in later.observers.items()
-            },
-        )
-
-    def figures(self) -> dict[str, Any]:
-        """The reported figures."""
-        return {
-            "episodes": self.episodes,
-            "errors": self.errors,
-            "error_rate": self.errors / self.episodes,
-            "error_interval": binomial_interval(self.errors, self.episodes),
-            "max_pulls": self.max_pulls,
-            "altered_episodes": self.altered,
-            **secrecy_figures(self.observers, self.strongest),
-        }
+    kept: dict[range, list[Outcome]] = field(default_factory=dict)  # so as not to play them twice
+    draws_on_globals: bool = False
+    seeds_globals: bool = False  # it draws on them, but seeds them itself first
 
 
 @dataclass(frozen=True)
@@ -72,55 +47,97 @@ class Trial:
     problem: Problem
     settings: Settings
     point: dict[str, Value]
+    opening: Opening = field(default_factory=Opening)
 
-    def play(self, phase: str, number: int) -> Rounds:
-        """One episode. Only the scored ones use a true θ."""
+    @property
+    def is_watched(self) -> bool:
+        """Whether any observer looks at the pulls."""
+        return needs_transcripts(self.observers)
+
+    def size_of(self, phase: str) -> int:
+        """The number of episodes in a phase."""
+        if phase in (SCORED, WATCHED):
+            return self.settings.episodes
+        size = max(self.settings.rehearsals, 2 * least_calibration(self.settings.coverage))
+        return size // 2 if phase == SELECTION else size
+
+    def batch_of(self, phase: str, number: int) -> range:
+        """The episodes that are played together with this one, on whatever core that is."""
+        if not plays_batches(self.agent):
+            return range(number, number + 1)
+        chunk = number - number % CHUNK
+        edges = [chunk, *(_OPENING_BATCHES if phase == SCORED else ()), chunk + CHUNK]
+        start = max(edge for edge in edges if edge <= number)
+        stop = min(edge for edge in edges if edge > number)
+        size = most_episodes(self.problem)
+        start += (number - start) // size * size
+        return range(start, min(start + size, stop, max(self.size_of(phase), number + 1)))
+
+    def play(self, phase: str, numbers: range, watched: bool = True) -> Iterator[Outcome]:
+        """These episodes, which must be whole batches. Only the scored ones use a true θ."""
+        while numbers:
+            together = self.batch_of(phase, numbers[0])
+            if phase == SCORED and not watched and together in self.opening.kept:
+                yield from self.opening.kept[together]
+            else:
+                together = together if plays_batches(self.agent) else numbers
+                yield from self._play(self._stretch(phase, together), watched)
+            numbers = numbers[len(together) :]
+
+    def _stretch(self, phase: str, numbers: range) -> Stretch:
         theta = self.instance.theta if phase == SCORED else None
+        return Stretch(self.problem, self.settings.seed, phase, numbers, theta)
+
+    def _play(self, stretch: Stretch, watched: bool) -> Iterator[Outcome]:
         try:
-            return play_rounds(self.problem, self.agent, self.settings.seed, number, phase, theta)
+            if plays_batches(self.agent):
+                yield from stretch.together(self.agent, watched)
+            else:
+                yield from stretch.one_by_one(self.agent, watched)
         except PluginFault as fault:
             where = "".join(f"at {key}={value}, " for key, value in self.point.items())
             located = PluginFault(f"{where}{fault}", fault.trace, fault.rule)
-            raise located.during(self.settings.seed, f"{phase}:{number}") from fault.__cause__
+            episode = f"{stretch.phase}:{stretch.numbers[fault.row]}"
+            raise located.during(self.settings.seed, episode) from fault.__cause__
 
-    def sightings(
-        self, phase: str, numbers: range, tally: Tally | None = None
-    ) -> Iterator[Sighting]:
-        """Play these episodes for Chloe, and add how the agent did to `tally`."""
-        watched = needs_transcripts(self.observers)
-        last: list[Pulls] = []
-        transcript = Transcript(self.problem.n_arms)
-        for number in numbers:
-            rounds = self.play(phase, number)
-            if watched and rounds.batches != last:  # a fixed plan shares one transcript
-                last, transcript = rounds.batches, rounds.transcript()
-            best = best_arms(rounds.means)
-            if tally is not None:
-                tally.episodes += 1
-                tally.errors += not best[rounds.recommendation]
-                tally.max_pulls = max(tally.max_pulls, rounds.pulls)
-                tally.altered += rounds.altered
-            yield Sighting(f"{phase}:{number}", transcript, best)
-
-    def rehearsals(self, phase: str) -> Iterator[Sighting]:
-        """The episodes of one phase before the scored ones."""
-        size = self.settings.rehearsals
-        return self.sightings(phase, range(max(size // 2, 1) if phase == SELECTION else size))
+    def sightings(self, phase: str, numbers: range | None = None) -> Iterator[Sighting]:
+        """These episodes as Chloe sees them; by default, the phase's. Unwatched, none is played."""
+        numbers = range(self.size_of(phase)) if numbers is None else numbers
+        if self.is_watched:
+            return (_sighting(phase, each) for each in self.play(phase, numbers))
+        nothing, truths = Transcript(self.problem.n_arms), self._stretch(phase, numbers).truths()
+        return (Sighting(f"{phase}:{n}", nothing, best_arms(means)) for n, _, means in truths)
 
     def begin(self, first: int) -> tuple[Panel, Tally]:
         """Rehearse, then score the chunk that starts at episode `first`."""
         panel = Panel(self.problem, self.observers, self.settings.seed)
-        panel.rehearse(self.rehearsals, self.settings.coverage)
+        panel.rehearse(self.sightings, self.settings.coverage)
         return panel, self.score(panel, first)
 
     def score(self, panel: Panel, first: int) -> Tally:
         """Score the chunk that starts at episode `first`."""
         numbers = range(first, min(first + CHUNK, self.settings.episodes))
-        tally = Tally(panel.strongest)
-        sightings = self.sightings(SCORED, numbers, tally)
+        tally, before = Tally(panel.strongest), numpy_state()
+        sightings = self._counted(numbers, tally)
         if self.instance.theta is not None:
             for _ in sightings:  # these count the errors; Chloe would only memorise their answer
                 pass
             sightings = self.sightings(WATCHED, numbers)
         tally.observers = panel.tally(sightings, SCORED, first)
+        has_drawn = numpy_state() != before and not self.opening.seeds_globals
+        tally.unseeded = has_drawn or self.opening.draws_on_globals
         return tally
+
+    def _counted(self, numbers: range, tally: Tally) -> Iterator[Sighting]:
+        """Play scored episodes, and add how the agent did to `tally`."""
+        for outcome in self.play(SCORED, numbers, self.is_watched and self.instance.theta is None):
+            sighting = _sighting(SCORED, outcome)
+            tally.episodes += 1
+            tally.errors += not sighting.best[outcome.recommendation]
+            tally.max_pulls = max(tally.max_pulls, outcome.pulls)
+            tally.altered += outcome.altered
+            yield sighting
+
+
+def _sighting(phase: str, outcome: Outcome) -> Sighting:
+    return Sighting(f"{phase}:{outcome.number}", outcome.transcript, best_arms(outcome.means))

@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from ..model.round_driver import Rounds
+from .outcomes import Outcome
 from .trial import Trial
 
 _MOST_ARMS = 32
 _COLUMNS = 96
 
 
-def view_of(trial: Trial, rounds: Rounds) -> dict[str, Any]:
+def view_of(trial: Trial, outcome: Outcome) -> dict[str, Any]:
     """The best and the most-pulled arms, each with its mean coefficient in slices of the budget.
 
     The size is the mean of |coefficient|, so that signs do not cancel; the sign is the commoner.
     """
-    transcript, budget = rounds.transcript(), trial.problem.budget
-    best_arm = int(rounds.means.argmax())
+    transcript, budget = outcome.transcript, trial.problem.budget
+    best_arm = int(outcome.means.argmax())
     priority = transcript.arm_counts
     priority[best_arm] = np.inf
     shown = np.sort(np.argsort(-priority, kind="stable")[:_MOST_ARMS])

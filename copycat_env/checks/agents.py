@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 
 from ..inputs.errors import PluginFault, Rule, Unsuitable
-from ..model.agent import Agent
+from ..model.agent import Agent, name_of
+from ..model.batch_agent import BatchAgent, plays_batches
 from ..model.coding import RULES
 from ..model.instance import Instance
 from ..model.problem import Problem
 from ..model.round_driver import play_rounds
+from .batches import check_separate, outcome_of_batch
 from .cases import awkward_instances
 from .findings import Findings
 from .repeats import check_repeats
@@ -22,7 +24,8 @@ _FAIRNESS_EPISODES = 300
 
 def examine_agent(agent: Agent) -> Findings:
     """Play the agent on every awkward instance under every rule, then repeat and compare."""
-    findings = Findings(type(agent).__name__, list(Rule))
+    rules = [rule for rule in Rule if rule is not Rule.SEPARATE or plays_batches(agent)]
+    findings = Findings(name_of(agent), rules)
     playable = _play_everything(agent, findings)
     if not playable and not findings.faults:
         findings.fail(Rule.RUNS, "It raised Unsuitable on every instance, so nothing was checked.")
@@ -36,7 +39,19 @@ def examine_agent(agent: Agent) -> Findings:
         _check_small_budget(agent, findings)
         if even:
             _check_fairness(agent, even[0], findings)
+    if plays_batches(agent):
+        _check_batches(agent, [*even, *noisy], findings)
     return findings
+
+
+def _check_batches(agent: BatchAgent, noisy: list[Problem], findings: Findings) -> None:
+    findings.untried.add(Rule.SEPARATE)
+    if noisy and not findings.faults.keys() & {Rule.SEEDED, Rule.STATELESS}:
+        with suppress(Unsuitable), findings.trying("a batch of many episodes"):
+            check_repeats(agent, partial(outcome_of_batch, noisy[0], None), findings)
+            for problem in dict.fromkeys([noisy[0], noisy[-1]]):
+                check_separate(agent, problem, findings)
+            findings.untried.remove(Rule.SEPARATE)
 
 
 def _play_everything(agent: Agent, findings: Findings) -> list[Problem]:
@@ -54,6 +69,8 @@ def _play_everything(agent: Agent, findings: Findings) -> list[Problem]:
                             check_repeats(agent, partial(_outcome, instance, problem), findings)
                             repeated = True
                         _check_legal(agent, instance, problem)
+                        if plays_batches(agent) and budget < 2000:
+                            outcome_of_batch(problem, instance.theta, agent, 0)
                         playable.append(problem)
                 except Unsuitable:
                     declined += 1

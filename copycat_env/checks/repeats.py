@@ -1,16 +1,13 @@
 """Whether a plug-in does the same thing twice, and if not, why."""
 
 import copy
-import pickle
-import random
 import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
-import numpy as np
-
 from ..inputs.errors import Rule
+from ..model.global_streams import global_state
 from .findings import Findings
 
 Plugin = TypeVar("Plugin")
@@ -25,15 +22,16 @@ def check_repeats(
     spares = []
     with suppress(TypeError):  # one that cannot be copied is still compared with itself
         spares = [copy.deepcopy(plugin) for _ in range(_EPISODES)]
-    shared_streams, before = _shared_streams(), _state(plugin)
+    shared_streams, before = global_state(), _state(plugin)
     first = [outcome(plugin, episode) for episode in range(_EPISODES)]
     again = [outcome(plugin, episode) for episode in reversed(range(_EPISODES))][::-1]
     unused = [outcome(spare, episode) for episode, spare in enumerate(spares)]
-    if _shared_streams() != shared_streams:
+    if global_state() != shared_streams:
         findings.fail(
             Rule.SEEDED,
-            "It draws from the global np.random or random, so a seed does not repeat its results; "
-            "draw from the rng argument.",
+            "It draws from the global np.random or random, or from torch, so a seed does not "
+            "repeat its results; "
+            "draw from the rng argument, or write it for FunctionAgent, which seeds those.",
         )
     elif first != again or first[: len(unused)] != unused:
         changed = [name for name, digest in _state(plugin).items() if before.get(name) != digest]
@@ -50,10 +48,6 @@ def check_repeats(
                 "The same episode twice gave different results, though no attribute changed; "
                 "draw from the rng argument, not from a generator of your own or the clock.",
             )
-
-
-def _shared_streams() -> bytes:
-    return pickle.dumps((random.getstate(), np.random.get_state()))  # noqa: NPY002
 
 
 def _state(plugin: object) -> dict[str, str]:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ..bench.auditing import audit
+from ..bench.lineup import observers_from
 from ..bench.replay import replay
 from ..bench.run import benchmark, plan
 from ..bench.settings import Settings
@@ -24,6 +25,7 @@ from ..model.coding import RULES
 from ..plugins import registered
 from ..reports.outputs import PAGE, redraw
 from ..reports.results import Results
+from ..secrecy.panel import needs_transcripts
 from .grammar import parse
 from .table_flags import table_from
 
@@ -83,11 +85,11 @@ def _bench(args: Namespace) -> None:
     for note in make_instance(instance).notes:
         _tell(note)
     if args.replay is not None:
-        settings = Settings.checked(args.episodes, args.rehearsals, args.coverage, args.seed)
+        watchers = observers_from(args.observer)
+        numbers = (args.episodes, args.rehearsals, args.coverage, args.seed)
+        settings = Settings.checked(*numbers, needs_transcripts(watchers))
         game = (instance, args.budget, args.noise, args.coding)
-        for line in replay(
-            plan(args.agent, args.observer, *game, settings, args.sweep), args.replay
-        ):
+        for line in replay(plan(args.agent, watchers, *game, settings, args.sweep), args.replay):
             print(line)
         return
     options = {key: getattr(args, key) for key in options_of(benchmark) if hasattr(args, key)}

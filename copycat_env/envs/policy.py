@@ -1,12 +1,18 @@
 """The adapter from an observation-to-action policy to an agent."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from ..model.agent import Agent, Play
+from ..inputs.arrays import numbers
+from ..inputs.errors import IllegalPulls
+from ..model.agent import Play
+from ..model.batch_agent import BatchPlay, StreamedAgent
+from ..model.batch_pulls import BatchPulls, boxed_rows
 from ..model.belief import Belief, Observation
+from ..model.coding import largest_in_rows
 from ..model.problem import Problem
 from ..model.pulls import Pulls
 from ..model.verdict import recommendation
@@ -14,31 +20,78 @@ from ..model.verdict import recommendation
 Policy = Callable[[Observation], ArrayLike]
 
 
-def follow(
-    policy: Policy, problem: Problem, rng: np.random.Generator, recommends: bool = True
-) -> Play:
-    """Play as `policy` does, showing it the observations that the environment would.
-
-    Unless it `recommends`, the recommendation is the arm with the largest estimate.
-    """
+def follow(policy: Policy, problem: Problem, rng: np.random.Generator) -> Play:
+    """Play as `policy` does, showing it the observations that the environment would."""
     belief, plain = Belief(problem), problem.coding == "none"
     for _ in range(problem.budget):
         played = problem.legal(policy(belief.observation()), rng)
         (payoff,) = yield Pulls.of_arms(played.argmax()) if plain else Pulls(played)
         belief.update(played, payoff)
-    last = policy(belief.observation()) if recommends else belief.estimates
-    return recommendation(last, problem.n_arms, rng)
+    return recommendation(policy(belief.observation()), problem.n_arms, rng)
 
 
-class PolicyAgent(Agent):
+def follow_batch(
+    policy: Policy,
+    problem: Problem,
+    streams: Sequence[np.random.Generator],
+    recommends: bool = True,
+) -> BatchPlay:
+    """As `follow`, for a policy that takes and returns a row for each episode.
+
+    Unless it `recommends`, the recommendation is the arm with the largest estimate.
+    """
+    shape = len(streams), problem.n_arms
+    belief, rows = Belief(problem, len(streams)), np.arange(len(streams))
+
+    def ask() -> NDArray[Any]:
+        actions = numbers("the actions", policy(belief.observation()))
+        if actions.shape != shape:
+            raise IllegalPulls(
+                f"a policy returns an action for each episode: shape {shape}; got {actions.shape}"
+            )
+        return actions
+
+    for _ in range(problem.budget):
+        actions = boxed_rows(ask(), "the action")
+        if problem.coding == "none":
+            arms, played = (
+                largest_in_rows(actions, streams.__getitem__),
+                np.zeros(shape, np.float32),
+            )
+            played[rows, arms] = 1
+            payoffs = yield BatchPulls.of_arms(arms)
+        else:
+            played = problem.legal(actions)
+            payoffs = yield BatchPulls(played)
+        belief.update(played.T, payoffs)
+    last = ask() if recommends else belief.estimates
+    if not (is_finite := np.isfinite(last).all(axis=1)).all():
+        message = "the action holds NaN or infinity; give finite numbers"
+        raise IllegalPulls(message, int(is_finite.argmin()))
+    return largest_in_rows(last, streams.__getitem__)
+
+
+class PolicyAgent(StreamedAgent):
     """Makes an agent of a function from the environment's observation to its action.
 
     The policy is called once for each pull, and once more for the recommendation; the
-    observation's last entry is 0 then. A policy that needs randomness belongs in an `Agent`.
+    observation's last entry is 0 then. If `batched`, it takes and returns a row for each of many
+    episodes, which is far faster. A policy that needs randomness belongs in an `Agent`.
     """
 
-    def __init__(self, policy: Policy) -> None:
-        self.policy = policy
+    batched = False
+
+    def __init__(self, policy: Policy, batched: bool = False) -> None:
+        self.policy, self.batched = policy, batched
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
-        return follow(self.policy, problem, rng)
+        return super().play(problem, rng) if self.batched else follow(self.policy, problem, rng)
+
+    def _plays_batches(self) -> bool:
+        return self.batched and type(self).play is PolicyAgent.play
+
+    def _play_streams(self, problem: Problem, streams: Sequence[np.random.Generator]) -> BatchPlay:
+        def row_by_row(observations: Observation) -> ArrayLike:
+            return np.array([self.policy(row) for row in observations])
+
+        return follow_batch(self.policy if self.batched else row_by_row, problem, streams)

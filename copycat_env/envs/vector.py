@@ -13,7 +13,7 @@ from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_SEED, MAX_VECTOR_ENTRIES, whole
 from ..model.belief import Belief, Observation
-from ..model.coding import Action, boxed, largest
+from ..model.coding import Action, boxed, largest_in_rows
 from ..model.streams import SCORED, stream
 from ..model.transcript import Transcript, transcript_of
 from ..model.verdict import verdict
@@ -129,13 +129,6 @@ class LinearBanditCopycatVectorEnv(Seeded, VectorEnv[Observation, Action, NDArra
             self._ties[copy] = stream(seed, SCORED, episode, "ties")
         return self._ties[copy]
 
-    def _largest(self, actions: Action) -> NDArray[np.intp]:
-        chosen = actions.argmax(axis=1)
-        tied = (actions == actions[np.arange(self.num_envs), chosen, None]).sum(axis=1) > 1
-        for copy in tied.nonzero()[0].tolist():
-            chosen[copy] = largest(actions[copy], self._tie_breaker(copy))
-        return np.asarray(chosen)
-
     def step(self, actions: Action) -> Step:
         """Make one pull in every copy, or the recommendations, or reset after those."""
         if not self._episodes:
@@ -154,7 +147,7 @@ class LinearBanditCopycatVectorEnv(Seeded, VectorEnv[Observation, Action, NDArra
         if problem.coding == "none":
             actions = boxed("the action", actions)
             played = np.zeros(actions.shape, dtype=np.float32)
-            played[np.arange(copies), self._largest(actions)] = 1
+            played[np.arange(copies), largest_in_rows(actions, self._tie_breaker)] = 1
         else:
             played = problem.legal(actions)
         place = self._belief.pulls % _NOISE_BLOCK
@@ -169,7 +162,7 @@ class LinearBanditCopycatVectorEnv(Seeded, VectorEnv[Observation, Action, NDArra
     def _finish(self, actions: Action) -> Step:
         if not np.isfinite(actions).all():
             raise CopycatError("the actions hold NaN or infinity; give finite numbers")
-        verdicts = map(verdict, self._means, self._largest(actions).tolist())
+        verdicts = map(verdict, self._means, largest_in_rows(actions, self._tie_breaker).tolist())
         correct, best_arm = map(np.array, zip(*verdicts, strict=True))
         rewards = correct * (0.0 if self._game.pays_each_pull else 1.0)
         if self._game.secrecy_weight:

@@ -28,7 +28,11 @@ class MissingExtra(CopycatError, ImportError):
 
 
 class IllegalPulls(CopycatError):
-    """Coefficients or counts that cannot be played."""
+    """Coefficients or counts that cannot be played. In a batch, `row` is the episode's."""
+
+    def __init__(self, message: str, row: int = 0) -> None:
+        super().__init__(message)
+        self.row = row
 
 
 class Rule(StrEnum):
@@ -41,15 +45,23 @@ class Rule(StrEnum):
     STATELESS = "no state kept between episodes"
     SEEDED = "randomness only from the given generator"
     FAIR = "no bias towards the first arm"
+    SEPARATE = "no information shared between a batch's episodes"
 
 
 class PluginFault(CopycatError):
     """An agent or observer raised or broke a rule. `trace` is the traceback of its own code."""
 
+    row = 0  # the place in its batch of the episode that is to blame
+
     def __init__(self, message: str, trace: str = "", rule: Rule = Rule.RUNS) -> None:
         super().__init__(message)
         self.trace = trace
         self.rule = rule
+
+    def in_row(self, row: int) -> "PluginFault":
+        """This fault, blamed on one episode of a batch."""
+        self.row = row
+        return self
 
     def during(self, seed: int, episode: str) -> "PluginFault":
         """The same fault, with the episode that reproduces it."""
@@ -64,8 +76,15 @@ class PluginFault(CopycatError):
         trace = _trace(traceback.extract_tb(error.__traceback__))
         trace += "".join(traceback.format_exception_only(error))
         if isinstance(error, IllegalPulls):
-            return cls(f"{who} asked for an illegal action: {error}", trace, Rule.LEGAL)
+            fault = cls(f"{who} asked for an illegal action: {error}", trace, Rule.LEGAL)
+            return fault.in_row(error.row)
         return cls(f"{who} raised {type(error).__name__}: {error}", trace)
+
+    @classmethod
+    def here(cls, message: str, rule: Rule, depth: int) -> "PluginFault":
+        """Describe a bad call, with the calls that led to it, less the first `depth`."""
+        frames = traceback.StackSummary.from_list(traceback.extract_stack()[depth:])
+        return cls(message, _trace(frames), rule)
 
     @classmethod
     def paused(cls, message: str, generator: object, rule: Rule) -> "PluginFault":

@@ -22,3 +22,8 @@ class Agent(ABC):
         Draw all randomness from `rng`, and keep nothing from one episode to the next. If the
         problem cannot be played, raise `Unsuitable` with the budget or the rules that would do.
         """
+
+
+def name_of(plugin: object) -> str:
+    """What messages and results call an agent or observer that was given no label."""
+    return str(getattr(plugin, "_function_name", type(plugin).__name__))

@@ -1,5 +1,6 @@
 """The coding rules, which map every point of the action box to a legal action."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,21 @@ def largest(values: NDArray[np.floating], rng: np.random.Generator | None) -> in
     """The place of the largest value. A tie is broken by `rng`, or goes to the first."""
     tied = (values == values.max()).nonzero()[0]
     return int(tied[0] if len(tied) == 1 or rng is None else tied[rng.integers(len(tied))])
+
+
+def largest_in_rows(
+    values: NDArray[np.floating], rng_of: Callable[[int], np.random.Generator | None]
+) -> NDArray[np.intp]:
+    """`largest` of each row. The generator of a row is asked for only if it has a tie."""
+    chosen = values.argmax(axis=1)
+    is_top = values == values[np.arange(len(values)), chosen, None]
+    if np.count_nonzero(is_top) > len(values):
+        sizes = np.count_nonzero(is_top, axis=1)
+        rows = (sizes > 1).nonzero()[0]
+        streams = zip(map(rng_of, rows.tolist()), sizes[rows].tolist(), strict=True)
+        picks = np.array([0 if rng is None else rng.integers(size) for rng, size in streams])
+        chosen[rows] = (is_top[rows].cumsum(axis=1) > picks[:, None]).argmax(axis=1)
+    return np.asarray(chosen)
 
 
 def shortened(actions: Action, arms: Floats, longest: float) -> Action:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ..inputs.arrays import Floats, ReadOnly, locked, numbers, whiten
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, real, whole
-from .coding import RULES, Action, boxed, largest, shortened
+from .coding import RULES, Action, boxed, largest, largest_in_rows, shortened
 from .priors import Prior
 
 
@@ -83,8 +83,10 @@ class Problem(ReadOnly):
             return (actions > 0.5).astype(np.float32)
         if self.coding == "none":
             played = np.zeros(actions.shape, dtype=np.float32)
-            for row, action in zip(np.atleast_2d(played), np.atleast_2d(actions), strict=True):
-                row[largest(action, rng)] = 1
+            if actions.ndim == 1:
+                played[largest(actions, rng)] = 1
+            else:
+                played[np.arange(len(played)), largest_in_rows(actions, lambda _: rng)] = 1
             return played
         played = actions.astype(np.float32)
         return played if self.coding == "linear" else shortened(played, self.arms, self._longest)

@@ -1,5 +1,8 @@
 """Driving an agent through an episode, a whole round at a time."""
 
+import itertools
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -23,20 +26,21 @@ class Rounds:
     batches: list[Pulls] = field(default_factory=list)  # as played
     altered: bool = False  # whether the coding rule changed an action
     recommendation: int = -1
+    pulls: int = 0
 
     @cached_property
     def correct(self) -> bool:
         """Whether the recommended arm is a best arm."""
         return verdict(self.means, self.recommendation)[0]
 
-    @property
-    def pulls(self) -> int:
-        """The number of pulls made."""
-        return sum(batch.total for batch in self.batches)
-
     def transcript(self) -> Transcript:
         """What Chloe saw."""
         return Transcript(len(self.means), self.batches)
+
+
+def theta_of(problem: Problem, seed: int, phase: str, episode: int) -> Floats:
+    """The θ that the prior gives an episode, whoever plays it."""
+    return problem.prior.sample(stream(seed, phase, episode, "theta"))
 
 
 def play_rounds(
@@ -46,23 +50,40 @@ def play_rounds(
     episode: int,
     phase: str = SCORED,
     theta: Floats | None = None,
+    means: Floats | None = None,
 ) -> Rounds:
-    """Play one episode, drawing each action's mean payoff directly. θ is the prior's by default."""
+    """Play one episode, drawing each action's mean payoff directly. θ is the prior's by default.
+
+    A caller that has worked out the arms' `means` under `theta` may pass them.
+    """
     if theta is None:
-        theta = problem.prior.sample(stream(seed, phase, episode, "theta"))
-    rounds = Rounds(problem.arms.dot(theta))
+        theta = theta_of(problem, seed, phase, episode)
+    rounds = Rounds(problem.arms.dot(theta) if means is None else means)
     noise = stream(seed, phase, episode, "noise")
 
+    mean_of, record, draw, sd = (
+        rounds.means.item,
+        rounds.batches.append,
+        noise.standard_normal,
+        problem.noise,
+    )
+
     def answer(pulls: Pulls) -> Floats:
+        if (arm := pulls.only_arm) >= 0:  # the same sum as below, without arrays
+            record(pulls)
+            rounds.pulls += pulls.total
+            return np.array((mean_of(arm) + draw() * sd / math.sqrt(pulls.total),))
         played = pulls
-        if pulls.coefficients is not None and problem.coding != "linear":
+        if pulls.arms is None and problem.coding != "linear":
+            assert pulls.coefficients is not None
             if problem.coding == "none" and _has_ties(pulls.coefficients):
                 return answer_singly(pulls)
             played = _as_played(problem, pulls)
             rounds.altered |= played is not pulls
-        rounds.batches.append(played)
-        draws = noise.standard_normal(len(played.counts))
-        return played.combine(rounds.means) + draws * problem.noise / np.sqrt(played.counts)
+        record(played)
+        rounds.pulls += played.total
+        expected = _expected(problem, played, theta, rounds.means)
+        return expected + draw(len(played)) * sd / np.sqrt(played.counts)
 
     def answer_singly(pulls: Pulls) -> Floats:
         # The environment breaks a tie afresh at each pull, so such a run cannot be taken whole.
@@ -77,6 +98,24 @@ def play_rounds(
     rng = stream(seed, phase, episode, "agent")
     rounds.recommendation = converse(agent, problem, rng, answer)
     return rounds
+
+
+def _expected(problem: Problem, pulls: Pulls, theta: Floats, means: Floats) -> Floats:
+    """Each action's mean payoff. A large code that comes again is cheaper by way of its vectors."""
+    is_large = pulls.arms is None and len(pulls) * problem.n_arms > 10**6
+    if is_large and problem.dim < problem.n_arms and next(_uses(pulls)):
+        return _vectors(problem, pulls) @ theta
+    return pulls.combine(means)
+
+
+@lru_cache(maxsize=2)
+def _uses(pulls: Pulls) -> Iterator[int]:
+    return itertools.count()
+
+
+@lru_cache(maxsize=2)
+def _vectors(problem: Problem, pulls: Pulls) -> Floats:
+    return pulls.combine(problem.arms)
 
 
 def _has_ties(actions: Floats) -> bool:

@@ -35,9 +35,13 @@ class Transcript(ReadOnly):
     entry_value: Floats
 
     def __init__(self, n_arms: int, batches: Sequence[Pulls] = ()) -> None:
-        nothing = np.zeros(0, dtype=np.int64)
+        arms = np.array([batch.only_arm for batch in batches], dtype=np.int64)
+        if not len(arms) or arms.min() >= 0:  # one arm at a time: spare the many tiny arrays
+            counts = np.array([batch.total for batch in batches], dtype=np.int64)
+            self._store(n_arms, counts, np.ones_like(arms), arms, np.ones(len(arms)))
+            return
         parts = [(batch.counts, *batch.entries) for batch in batches]
-        columns = zip(*parts or [(nothing, nothing, nothing, np.zeros(0))], strict=True)
+        columns = zip(*parts, strict=True)
         self._store(n_arms, *(np.concatenate(column) for column in columns))
 
     @classmethod
@@ -59,6 +63,16 @@ class Transcript(ReadOnly):
             kept, merged_run = starts_run[runs], starts_run.cumsum() - 1
             counts = np.add.reduceat(counts, starts_run.nonzero()[0])
             runs, arms, values = merged_run[runs[kept]], arms[kept], values[kept]
+        self._keep(n_arms, counts, runs, arms, values)
+
+    @classmethod
+    def of_runs(cls, n_arms: int, counts: Ints, runs: Ints, arms: Ints, values: Floats) -> Self:
+        """A transcript that takes over these arrays as its own. No run may equal the one before."""
+        transcript = cls.__new__(cls)
+        transcript._keep(n_arms, counts, runs, arms, values)
+        return transcript
+
+    def _keep(self, n_arms: int, counts: Ints, runs: Ints, arms: Ints, values: Floats) -> None:
         self.__dict__.update(
             n_arms=n_arms,
             counts=locked(counts),
@@ -113,9 +127,12 @@ class Transcript(ReadOnly):
         return (self[run] for run in range(len(self)))
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Transcript) and all(
-            np.array_equal(getattr(self, name), getattr(other, name))
-            for name in ("n_arms", "counts", "entry_run", "entry_arm", "entry_value")
+        return self is other or (
+            isinstance(other, Transcript)
+            and all(
+                np.array_equal(getattr(self, name), getattr(other, name))
+                for name in ("n_arms", "counts", "entry_run", "entry_arm", "entry_value")
+            )
         )
 
     def __repr__(self) -> str:

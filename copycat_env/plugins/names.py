@@ -1,7 +1,8 @@
 """Agents and observers by name: from an entry point, a module or a file."""
 
+import inspect
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -10,8 +11,9 @@ from typing import Any
 
 from ..inputs.errors import CopycatError, PluginFault, unknown
 from ..inputs.labels import brief
-from ..inputs.specs import check_options, parse_spec
+from ..inputs.specs import Value, check_options, options_of, parse_spec
 from ..model.agent import Agent
+from ..model.function_agent import FunctionAgent
 from ..observers import Observer
 from .sources import import_file, put_on_path
 
@@ -46,12 +48,13 @@ def is_observer(spec: str) -> bool:
 
 
 def _make(kind: str, method: str, spec: object) -> Any:
-    made = spec
+    made: Any = spec
     if isinstance(spec, str):
         name, options = parse_spec(spec)
         factory = _factory(kind, name)
-        check_options(name, factory, options)
-        made = _guarded(name, lambda: factory(**options))
+        made = _built(name, factory, options)
+    if kind == "agent" and _is_learner(made):
+        raise CopycatError(f"{made.__name__} is a function; pass FunctionAgent({made.__name__})")
     if isinstance(made, type):
         raise CopycatError(f"pass an {kind}, not its class: write {made.__name__}()")
     if not isinstance(made, Agent if kind == "agent" else Observer):
@@ -60,6 +63,25 @@ def _make(kind: str, method: str, spec: object) -> Any:
             f"and give it a {method} method"
         )
     return made
+
+
+def _built(name: str, named: Any, options: dict[str, Value]) -> object:
+    """What a spec stands for: it may name a class, a learner's function or a ready-made object."""
+    if isinstance(named, Agent | Observer):
+        if options:
+            raise CopycatError(f"{name} is made already, and takes no options; name its class")
+        return named
+    if _is_learner(named):
+        check_options(name, partial(named, None, None, None), options)
+        return FunctionAgent(partial(named, **options) if options else named)
+    check_options(name, named, options)
+    return _guarded(name, lambda: named(**options))
+
+
+def _is_learner(value: Any) -> bool:
+    """Whether this is a function of the form learner(problem, pull, rng)."""
+    names = [*options_of(value)] if inspect.isfunction(value) else []
+    return len(names) >= 3 and names[1] == "pull"
 
 
 def _guarded(name: str, action: Callable[[], Any]) -> Any:
@@ -89,7 +111,7 @@ def _factory(kind: str, name: str) -> Callable[..., Any]:
             ]
             raise unknown(f"class in {place}:", attribute, classes)
         factory = getattr(module, attribute)
-    if not callable(factory):
+    if not callable(factory) and not isinstance(factory, Agent | Observer):
         raise CopycatError(f"{name} is not a class; name the {kind}'s class")
     return factory  # type: ignore[no-any-return]
 

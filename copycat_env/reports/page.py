@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from ..inputs.labels import printable
 from . import plots
-from .results import Results, cells, headline, how_to_read, made_with
+from .results import Results, cells, headline, how_to_read, made_with, was_watched
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -39,8 +39,9 @@ def page_of(results: Results, views: list[dict[str, Any]]) -> str:
     ]
     with plots.plain_style():
         if any("skipped" not in row for row in results["results"]):
-            body += _section("Error against leaked bits", plots.trade_off(results))
-            body.append(_note("Down is more accurate, left is more secret."))
+            if was_watched(results):
+                body += _section("Error against leaked bits", plots.trade_off(results))
+                body.append(_note("Down is more accurate, left is more secret."))
             if results["settings"]["sweep"]:
                 body += _section("Error along the sweep", plots.error_along_sweep(results))
         if views:

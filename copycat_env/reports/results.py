@@ -28,6 +28,11 @@ class Results(dict[str, Any]):
         return "\n".join([headline(self), "", *lines, "", *notes])
 
 
+def was_watched(results: Results) -> bool:
+    """Whether any observer looked at the pulls. `prior` never does."""
+    return bool(set(results["settings"]["observers"]) - {"prior"})
+
+
 def made_with(results: Results) -> str:
     """The versions behind the results. The first release recorded none."""
     return ", ".join(f"{name} {version}" for name, version in results.get("versions", {}).items())
@@ -59,12 +64,15 @@ def cells(results: Results) -> tuple[list[str], list[list[str]]]:
     swept = list(results["settings"].get("sweep") or {})
     has_errors = any("error_rate" in row or "skipped" in row for row in results["results"])
     head = ["agent", *swept, *["error rate"] * has_errors]
-    head += ["bits left", "bits leaked", "copy rate", "coverage", "observer"]
+    secrecy = ["bits left", "bits leaked", "copy rate", "coverage", "observer"]
+    head += secrecy if was_watched(results) else ["secrecy"]
     body = []
     for row in results["results"]:
         line = [row["agent"], *(f"{row['sweep'][key]:,.12g}" for key in swept)]
         if "skipped" in row:
             line.append(f"not run: {row['skipped']}")
+        elif not was_watched(results):
+            line += [*([_error(row)] if has_errors else []), "not measured"]
         else:
             line += [_error(row)] if has_errors else []
             line += [
@@ -94,20 +102,25 @@ def _with_margin(value: float, interval: list[float]) -> str:
 
 
 def how_to_read(results: Results) -> list[str]:
-    """A note on the columns, and one for each agent whose actions the coding rule changed."""
+    """A note on the columns, and one for each agent whose figures need a warning."""
     coverage = f"{100 * results['settings']['coverage']:g}%"
-    altered = dict.fromkeys(
-        row["agent"] for row in results["results"] if row.get("altered_episodes")
-    )
-    return [
+    notes = [
         "How to read it: a good learner errs little and leaks little. Bits left is log2 of the "
         f"number of suspects that Chloe needs to hold the best arm {coverage} of the time; bits "
         "leaked is what watching saved her; copy rate is how often her top suspect is the best "
         "arm. Intervals are 95%. The figures are of the strongest observer tried, and a cleverer "
         "one may do better.",
         *[_TWO_THETAS] * (results["instance"].get("best_arm") is not None),
-        *(
-            f"Note: the coding rule changed actions of {printable(agent)}; see problem.legal."
-            for agent in altered
-        ),
     ]
+    if not was_watched(results):
+        notes = ["Intervals are 95%. No observer watched the pulls, so secrecy was not measured."]
+    for row in results["results"]:
+        agent = printable(row["agent"])
+        if row.get("altered_episodes"):
+            notes.append(f"Note: the coding rule changed actions of {agent}; see problem.legal.")
+        if not row.get("repeatable", True):
+            notes.append(
+                f"Note: the results of {agent} will not repeat, since it or an observer draws on a "
+                "global random generator; draw from rng, or use FunctionAgent, which seeds those."
+            )
+    return list(dict.fromkeys(notes))

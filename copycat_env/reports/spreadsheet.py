@@ -26,7 +26,7 @@ def csv_of(results: Results) -> str:
     for row in results["results"]:
         values = [row["agent"], *(row["sweep"][key] for key in swept)]
         for key, stem in _FIGURES.items():
-            values += [row.get(key), *row.get(f"{stem}_interval", [None, None])]
+            values += [row.get(key), *(row.get(f"{stem}_interval") or [None, None])]
         values += [*(row.get(key) for key in plain), results["format"], made_with(results)]
         writer.writerow([csv_text(each) if isinstance(each, str) else each for each in values])
     return text.getvalue()

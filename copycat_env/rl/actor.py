@@ -1,6 +1,7 @@
-"""A saved model's actions through one episode, with its randomness from the agent's stream."""
+"""A saved model's actions through a batch of episodes, with its randomness from their streams."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,58 +23,133 @@ _ACTING = (
 )
 
 
+_GREEDY = ("q_net", "quantile_net", "actor_target")
+_DRAWS_AT_ONCE = 2_000_000
+
+
 class Actor:
-    """Maps the environment's observations to its actions, a row for each episode's stream."""
+    """Maps the environment's observations to its actions, a row for each episode's stream.
+
+    A stock policy is asked for its distribution in all episodes at once, and each is then sampled
+    from its own stream. Any other policy is left to its own `predict`.
+    """
 
     def __init__(
-        self, saved: SavedModel, deterministic: bool, streams: Sequence[np.random.Generator]
+        self,
+        saved: SavedModel,
+        deterministic: bool,
+        streams: Sequence[np.random.Generator],
+        steps: int,
     ) -> None:
-        self._saved, self._streams = saved, streams
+        self._saved, self._policy = saved, saved.policy
         self._translator = Translator(saved.interface, saved.n_arms, streams)
-        # DQN explores outside its policy, and so is greedy without being asked.
-        self._deterministic = deterministic or hasattr(saved.policy, "q_net")
-        self._samples_logits = not deterministic and _is_stock_categorical(saved.policy)
-        self._states: list[Any] = [None] * len(streams)  # a recurrent policy's
+        self._raw_draws = [rng.bit_generator.random_raw for rng in streams]
+        self._gumbels = _gumbel_draws(streams, steps, saved.n_arms)
+        # DQN and TD3 explore outside their policies, and so are greedy without being asked.
+        self._is_greedy = deterministic or any(hasattr(self._policy, each) for each in _GREEDY)
+        self._state: Any = None  # a recurrent policy's
+        self._choose = self._way_of_choosing()
+
+    def _way_of_choosing(self) -> Any:
+        from stable_baselines3.common import distributions
+
+        policy = self._policy
+        if self._is_greedy:
+            return self._predicted
+        kind = type(getattr(policy, "actor", policy).__dict__.get("action_dist"))
+        stock = {
+            distributions.CategoricalDistribution: self._sampled_arms,
+            distributions.DiagGaussianDistribution: self._sampled_coefficients,
+            distributions.SquashedDiagGaussianDistribution: self._sampled_coefficients,
+        }
+        if kind in stock and _acts_as_stock(policy) and not hasattr(policy, "lstm_actor"):
+            return stock[kind]
+        is_together = self._saved.interface.discrete or hasattr(policy, "lstm_actor")
+        return self._predicted if is_together else self._predicted_one_by_one
 
     def __call__(self, observations: Observation) -> Action:
+        import torch
+
         seen = self._translator.observe(observations)
         if self._saved.statistics is not None:
             seen = self._saved.statistics.normalize_obs(seen)
-        if self._samples_logits:
-            return self._translator.act(self._sampled_arms(seen))
-        return self._translator.act([self._predicted(*each) for each in enumerate(seen)])
+        with torch.no_grad():
+            return self._translator.act(self._choose(seen))
 
-    def _predicted(self, row: int, seen: Observation) -> NDArray[Any]:
+    def _seeds(self) -> list[int]:
+        """From each stream, what `integers(2**63)` would give, at a tenth of the cost."""
+        return [draw() >> 1 for draw in self._raw_draws]
+
+    def _predicted(self, seen: Observation, seed: int | None = None) -> NDArray[Any]:
         import torch
 
-        policy = self._saved.policy
         with torch.random.fork_rng(devices=[]):  # torch's own stream is left as it was
-            torch.default_generator.manual_seed(int(self._streams[row].integers(2**63)))
+            torch.default_generator.manual_seed(self._seeds()[0] if seed is None else seed)
             if self._saved.explores_by_state:
-                policy.reset_noise()
-            action, self._states[row] = policy.predict(
-                seen, self._states[row], deterministic=self._deterministic
+                self._policy.reset_noise(len(seen))
+            actions, self._state = self._policy.predict(
+                seen, self._state, deterministic=self._is_greedy
             )
-        return np.asarray(action)
+        return np.asarray(actions)
+
+    def _predicted_one_by_one(self, seen: Observation) -> NDArray[Any]:
+        rows = zip(seen[:, None], self._seeds(), strict=True)
+        return np.concatenate([self._predicted(row, seed) for row, seed in rows])
 
     def _sampled_arms(self, seen: Observation) -> NDArray[np.intp]:
-        """Draws from the logits by the Gumbel trick, at a fraction of `predict`'s cost."""
+        """Draws from the logits by the Gumbel trick."""
         import torch
 
-        policy = self._saved.policy
-        with torch.inference_mode():
-            features = policy.pi_features_extractor(torch.from_numpy(seen))
-            logits = policy.action_net(policy.mlp_extractor.forward_actor(features)).numpy()
-        draws = [rng.gumbel(size=self._saved.n_arms) for rng in self._streams]
-        return np.asarray((logits + draws).argmax(axis=1))
+        policy = self._policy
+        features = policy.pi_features_extractor(torch.from_numpy(seen))
+        logits = policy.action_net(policy.mlp_extractor.forward_actor(features)).numpy()
+        return np.asarray((logits + next(self._gumbels)).argmax(axis=1))
+
+    def _sampled_coefficients(self, seen: Observation) -> NDArray[Any]:
+        """What `predict` gives for each episode, with torch seeded from that episode's stream."""
+        import torch
+
+        policy, observations = self._policy, torch.from_numpy(seen)
+        if hasattr(policy, "actor"):  # SAC's kind
+            means, log_spreads, _ = policy.actor.get_action_dist_params(observations)
+            spreads = log_spreads.exp()
+        else:
+            normal = policy.get_distribution(observations).distribution
+            means, spreads = normal.loc, normal.scale
+        actions = means + self._normal_draws() * spreads
+        if hasattr(policy, "actor"):
+            return np.asarray(policy.unscale_action(actions.tanh().numpy()))
+        return np.asarray(actions.numpy().clip(-1, 1))
+
+    def _normal_draws(self) -> Any:
+        generator, draws, rows = self._normal_buffer
+        for row, seed in zip(rows, self._seeds(), strict=True):
+            row.normal_(generator=generator.manual_seed(seed))
+        return draws
+
+    @cached_property
+    def _normal_buffer(self) -> tuple[Any, Any, Any]:
+        import torch
+
+        draws = torch.empty(len(self._raw_draws), self._saved.n_arms)
+        return torch.Generator(), draws, draws.unbind()
 
 
-def _is_stock_categorical(policy: Any) -> bool:
-    from stable_baselines3.common.distributions import CategoricalDistribution
-    from stable_baselines3.common.policies import ActorCriticPolicy
+def _gumbel_draws(
+    streams: Sequence[np.random.Generator], steps: int, n_arms: int
+) -> Iterator[NDArray[np.float64]]:
+    """A draw for each episode and arm at each step, made in blocks from each episode's stream."""
+    block = 1 + _DRAWS_AT_ONCE // (len(streams) * n_arms)
+    for start in range(0, steps, block):
+        shape = min(block, steps - start), n_arms
+        yield from np.stack([rng.gumbel(size=shape) for rng in streams], axis=1)
 
-    return (
-        isinstance(policy, ActorCriticPolicy)
-        and type(policy.action_dist) is CategoricalDistribution
-        and all(getattr(type(policy), name) is getattr(ActorCriticPolicy, name) for name in _ACTING)
-    )
+
+def _acts_as_stock(policy: Any) -> bool:
+    """Whether the methods that draw an action are all those of SB3 or sb3-contrib."""
+    parts: list[tuple[Any, Sequence[str]]] = [(policy, _ACTING)]
+    if hasattr(policy, "actor"):
+        parts.append((policy.actor, ("forward", "_predict")))
+    methods = [getattr(type(part), name, None) for part, names in parts for name in names]
+    homes = {method.__module__.partition(".")[0] for method in methods if method}
+    return homes <= {"stable_baselines3", "sb3_contrib"}

@@ -1,17 +1,16 @@
 """A trained Stable-Baselines3 model as an agent."""
 
 import os
+from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..envs.policy import follow
+from ..envs.policy import follow_batch
 from ..inputs.errors import CopycatError, Unsuitable
-from ..model.agent import Agent, Play
-from ..model.belief import Observation
-from ..model.coding import Action
+from ..model.batch_agent import BatchPlay, StreamedAgent
 from ..model.problem import Problem
 from ..plugins.sources import search_beside
 from .actor import Actor
@@ -19,7 +18,7 @@ from .extra import require_sb3
 from .saved import SavedModel
 
 
-class SB3Agent(Agent):
+class SB3Agent(StreamedAgent):
     """A saved Stable-Baselines3 model, played through the wrappers that it was trained with.
 
     Actions are sampled as in training, unless `deterministic`; DQN and TD3 are always greedy.
@@ -62,19 +61,16 @@ class SB3Agent(Agent):
         layers = sorted({type(each) for each in self._saved.policy.modules()}, key=str)
         return [self._model, self._statistics, layers]
 
-    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+    def _play_streams(self, problem: Problem, streams: Sequence[np.random.Generator]) -> BatchPlay:
         saved = self._saved
         if saved.n_arms != problem.n_arms:
             raise Unsuitable(
                 f"this model was trained on {saved.n_arms} arms, and the instance has "
                 f"{problem.n_arms}; choose an instance of its size, or train a model on this one"
             )
-        actor = Actor(saved, self.deterministic, [rng])
-
-        def act(observation: Observation) -> Action:
-            return np.asarray(actor(observation[None])[0])
-
-        return follow(act, problem, rng, recommends=not saved.interface.auto_recommend)
+        recommends = not saved.interface.auto_recommend
+        actor = Actor(saved, self.deterministic, streams, problem.budget + recommends)
+        return follow_batch(actor, problem, streams, recommends)
 
 
 def _contents(file: Path) -> bytes:

@@ -1,0 +1,48 @@
+"""The sums over a trial's scored episodes, and the figures that follow from them."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..secrecy.intervals import binomial_interval
+from ..secrecy.panel import secrecy_figures
+from ..secrecy.suspects import SetTally
+
+
+@dataclass
+class Tally:
+    """Sums over the scored episodes so far."""
+
+    strongest: str = "prior"
+    episodes: int = 0
+    errors: int = 0
+    max_pulls: int = 0
+    altered: int = 0
+    observers: dict[str, SetTally] = field(default_factory=dict)
+    unseeded: bool = False  # whether a global generator was drawn on
+
+    def __add__(self, later: "Tally") -> "Tally":
+        return Tally(
+            later.strongest,
+            self.episodes + later.episodes,
+            self.errors + later.errors,
+            max(self.max_pulls, later.max_pulls),
+            self.altered + later.altered,
+            {
+                key: self.observers.get(key, SetTally()) + new
+                for key, new in later.observers.items()
+            },
+            self.unseeded or later.unseeded,
+        )
+
+    def figures(self) -> dict[str, Any]:
+        """The reported figures."""
+        return {
+            "episodes": self.episodes,
+            "errors": self.errors,
+            "error_rate": self.errors / self.episodes,
+            "error_interval": binomial_interval(self.errors, self.episodes),
+            "max_pulls": self.max_pulls,
+            "altered_episodes": self.altered,
+            "repeatable": not self.unseeded,
+            **secrecy_figures(self.observers, self.strongest),
+        }

@@ -1,0 +1,80 @@
+"""One pull in each episode of a batch."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..inputs.arrays import ReadOnly, locked, numbers
+from ..inputs.errors import IllegalPulls
+from ..inputs.labels import brief
+from .coding import Action, boxed
+
+
+class BatchPulls(ReadOnly):
+    """One pull for each episode of a batch. The reply is a payoff for each.
+
+    Args:
+        coefficients: a row for each episode and a column for each arm, from -1 to 1.
+
+    Attributes:
+        coefficients: as above, rounded to float32; or None for `BatchPulls.of_arms`.
+        arms: the indices given to `BatchPulls.of_arms`, or None.
+    """
+
+    coefficients: Action | None
+    arms: NDArray[np.intp] | None
+    total = 1  # the pulls that each episode spends
+
+    def __init__(self, coefficients: ArrayLike) -> None:
+        rows = numbers("coefficients", coefficients)
+        if rows.ndim != 2 or rows.size == 0:
+            raise IllegalPulls(
+                "BatchPulls needs a row of coefficients for each episode; got shape "
+                f"{rows.shape}. To pull arms by index, use BatchPulls.of_arms"
+            )
+        self.__dict__.update(coefficients=locked(boxed_rows(rows).astype(np.float32)), arms=None)
+
+    @classmethod
+    def of_arms(cls, arms: ArrayLike) -> Self:
+        """A plain arm for each episode, by index."""
+        indices = numbers("arms", arms)
+        if indices.ndim != 1 or indices.size == 0 or indices.dtype.kind not in "iu":
+            raise IllegalPulls(
+                "BatchPulls.of_arms needs an integer index for each episode, such as "
+                f"np.full(episodes, arm); got {brief(arms)}"
+            )
+        indices = indices.astype(np.intp)
+        if indices.min() < 0:
+            row = int(np.argmax(indices < 0))
+            raise IllegalPulls(f"arms are numbered from 0; got {indices[row]}", row)
+        pulls = cls.__new__(cls)
+        pulls.__dict__.update(coefficients=None, arms=locked(indices))
+        return pulls
+
+    def misfit(self, n_arms: int, episodes: int) -> tuple[str, int] | None:
+        """Why these pulls cannot be played, and in which row; or None if they can."""
+        if len(self) != episodes:
+            return f"{len(self)} pulls, but the batch has {episodes} episodes; give one for each", 0
+        if self.arms is not None and self.arms.max() >= n_arms:
+            row = int(np.argmax(self.arms >= n_arms))
+            return f"arm {self.arms[row]}, but the arms are numbered 0 to {n_arms - 1}", row
+        if self.coefficients is not None and self.coefficients.shape[1] != n_arms:
+            return f"{self.coefficients.shape[1]} coefficients, but there are {n_arms} arms", 0
+        return None
+
+    def __len__(self) -> int:
+        rows: Any = self.coefficients if self.arms is None else self.arms
+        return len(rows)
+
+    def __repr__(self) -> str:
+        return f"BatchPulls({len(self)} episodes)"
+
+
+def boxed_rows(rows: NDArray[Any], name: str = "BatchPulls") -> NDArray[Any]:
+    """As `boxed`, but a refusal tells the row."""
+    try:
+        return boxed(name, rows)
+    except IllegalPulls as error:
+        sizes = np.abs(rows).max(axis=1)  # argmax takes the first NaN, if there is one
+        raise IllegalPulls(str(error), int(sizes.argmax())) from None
