@@ -14,7 +14,6 @@ from ..reports.outputs import OUTPUTS
 from ..secrecy.suspects import SetTally
 from .identity import (
     Basis,
-    agree,
     digest_of_file,
     inventory_of,
     parts_of,
@@ -24,6 +23,7 @@ from .identity import (
 from .migration import from_format_1
 from .tally import Tally
 from .trial import Trial
+from .witness import Course, agree, payoffs_of
 
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 
@@ -101,10 +101,10 @@ class Checkpoint:
                 return f"the options of {part}"
         return None if is_same_data or is_reread else "the instance's data"
 
-    def reconcile(self) -> list[str]:
+    def reconcile(self, courses: dict[int, Course | None]) -> list[str]:
         """Keep the stored work that still means the same. Return a note on each cause of loss."""
-        for basis, trial in zip(self._bases, self._trials, strict=True):
-            basis.witness(trial)
+        for place, (basis, trial) in enumerate(zip(self._bases, self._trials, strict=True)):
+            basis.payoffs, basis.course = payoffs_of(trial), courses.get(place)
         stale: dict[str, list[str]] = {}
         data: Any = self._identity["data"]
         for place, (sketch, basis, tally, played_with) in enumerate(self._stored):

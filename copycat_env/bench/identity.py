@@ -6,7 +6,6 @@ run's. Within a run, a trial's work is kept while all that it rests on stays the
 
 import hashlib
 import inspect
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,14 +13,9 @@ from typing import Any
 import numpy as np
 
 from ..inputs.arrays import Floats
-from ..inputs.errors import PluginFault, Unsuitable
 from ..inputs.specs import options_of
-from ..model.agent import Agent, Play
 from ..model.batch_agent import plays_batches
 from ..model.instance import Instance
-from ..model.problem import Problem
-from ..model.pulls import Pulls
-from ..model.round_driver import play_rounds
 from ..model.versions import behaviour_of
 from ..observers import TrainedObserver
 from ..observers.screen import MANY_ARMS
@@ -29,8 +23,7 @@ from ..plugins.inventory import Inventory
 from ..plugins.modules import is_ours
 from ..plugins.values import hidden_parts
 from .trial import Trial
-
-_WITNESSED = 3  # episodes whose course is recorded
+from .witness import Course, agree, courses_agree
 
 
 def declared_options(plugin: object) -> dict[str, Any]:
@@ -86,19 +79,6 @@ def _projections(values: Floats) -> list[float]:
     ]
 
 
-def agree(stored: object, now: object) -> bool:
-    """Whether two records are equal, but for rounding in their numbers."""
-    if isinstance(stored, dict) and isinstance(now, dict):
-        return stored.keys() == now.keys() and all(agree(stored[key], now[key]) for key in now)
-    if isinstance(stored, list) and isinstance(now, list):
-        if len(stored) != len(now) or not all(isinstance(x, float) for x in stored + now):
-            return len(stored) == len(now) and all(map(agree, stored, now))
-        return bool(np.allclose(stored, now, 0, 1e-10 * np.abs(now).max(initial=0)))
-    if isinstance(stored, float) and isinstance(now, float):
-        return agree([stored], [now])
-    return stored == now
-
-
 @dataclass
 class Basis:
     """All that a trial's tally rests on.
@@ -107,7 +87,7 @@ class Basis:
         behaviour: the version of each part of ours that is no agent or observer.
         code: for each part, its digest before play and, if that differs, after: a cache may fill.
         files: the digests of the files that the parts name, and do not write to.
-        payoffs, course: what the game paid, and what the agent did, in the first episodes. These
+        payoffs, course: what the game paid, and what the parts did, in the first episodes. These
             catch a change that no version tells of. `course` is None if it does not repeat.
     """
 
@@ -115,7 +95,7 @@ class Basis:
     code: dict[str, list[str]]
     files: dict[str, str] = field(default_factory=dict)
     payoffs: list[float] | None = None
-    course: list[list[float]] | None = None
+    course: Course | None = None
 
     @classmethod
     def of(cls, trial: Trial, inventories: dict[str, Inventory]) -> "Basis":
@@ -131,16 +111,6 @@ class Basis:
         ]
         return cls({part: behaviour_of(part) for part in parts}, code)
 
-    def witness(self, trial: Trial) -> None:
-        """Play the first episodes, and record them."""
-        probe = _Probe()
-        for number in range(_WITNESSED):
-            play_rounds(trial.problem, probe, trial.settings.seed, number)
-        self.payoffs = probe.payoffs
-        with suppress(Unsuitable, PluginFault):  # the run itself will tell of those
-            first, again = ([_course(trial, n) for n in range(_WITNESSED)] for _ in range(2))
-            self.course = first if first == again else None
-
     def change_since(self, stored: "Basis") -> str | None:
         """What has changed since the stored basis was recorded, in words; None if nothing has."""
         for part, digests in self.code.items():
@@ -153,27 +123,9 @@ class Basis:
             stored.payoffs or self.payoffs, self.payoffs
         ):
             return "this version of the package or of NumPy plays or scores the game differently"
-        if stored.course and self.course and not agree(stored.course, self.course):
-            return "the agent now plays the first episodes differently"
+        if not courses_agree(stored.course, self.course):
+            return "the first episodes now go differently"
         return None
-
-
-class _Probe(Agent):
-    def __init__(self) -> None:
-        self.payoffs: list[float] = []
-
-    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
-        arms = rng.integers(problem.n_arms, size=min(problem.budget, 2))
-        self.payoffs += (yield Pulls.of_arms(arms, problem.budget // len(arms))).tolist()
-        return 0
-
-
-def _course(trial: Trial, number: int) -> list[float]:
-    rounds = play_rounds(trial.problem, trial.agent, trial.settings.seed, number)
-    seen = rounds.transcript()
-    when = seen.counts.cumsum()[seen.entry_run] / trial.problem.budget
-    summary = (when * np.cos(seen.entry_arm) * seen.entry_value).sum()
-    return [float(rounds.recommendation), round(float(summary), 5), float(len(seen))]
 
 
 def digest_of_file(path: Path) -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..engines.local import count_workers, open_engine
-from ..engines.tasks import Engine
+from ..engines.tasks import Engine, Task
 from ..inputs.errors import CopycatError, Unsuitable
 from ..inputs.labels import printable
 from ..model.agent import Agent
@@ -33,6 +33,7 @@ from .settings import Settings
 from .tally import Tally
 from .trial import CHUNK, Trial
 from .views import view_of
+from .witness import Course, arithmetic, as_witnessed, has_users_code, steady_course
 
 
 def benchmark(
@@ -90,7 +91,13 @@ def benchmark(
         # An agent that was asked for by name must run, but a sweep may start below its needs.
         strict = agents is not None and sweep is None
         views, paces, reasons = _open_each(trials, strict, pictured=out is not None)
-        for note in checkpoint.reconcile() if checkpoint else []:
+        is_remote = jobs != 1 or scheduler is not None
+        courses = {
+            place: steady_course(trials[place], pace)
+            for place, pace in paces.items()
+            if checkpoint or (is_remote and has_users_code(trials[place]))
+        }
+        for note in checkpoint.reconcile(courses) if checkpoint else []:
             print(printable(note), file=sys.stderr)
         tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
         starts = {place: tallies[place].episodes for place in paces}
@@ -108,7 +115,7 @@ def benchmark(
             forecast.from_progress(place, tallies[place].episodes)
 
         try:
-            _score(trials, starts, engine, record)
+            _score(trials, starts, engine, record, courses if is_remote else {})
         finally:
             if checkpoint and any(each.episodes for each in tallies):
                 checkpoint.note_state_after_play()
@@ -171,17 +178,25 @@ def _score(
     firsts: dict[int, int],
     engine: Engine,
     record: Callable[[int, Tally], None],
+    courses: dict[int, Course | None],
 ) -> None:
     """Score each trial from its first unscored episode on. Its chunks are recorded in order."""
     episodes = trials[0].settings.episodes
+
+    def task(place: int, method: Callable[..., Any], *arguments: object) -> Task:
+        work, course = partial(method, trials[place], *arguments), courses.get(place)
+        if course and has_users_code(trials[place]):
+            return partial(as_witnessed, trials[place], course, arithmetic(), work)
+        return work
+
     firsts = {place: first for place, first in firsts.items() if first < episodes}
     panels = {}
-    beginnings = engine(partial(trials[place].begin, first) for place, first in firsts.items())
+    beginnings = engine(task(place, Trial.begin, first) for place, first in firsts.items())
     for place, (panel, chunk) in zip(firsts, beginnings, strict=True):
         panels[place] = panel
         record(place, chunk)
     rest = {place: range(first + CHUNK, episodes, CHUNK) for place, first in firsts.items()}
-    tasks = (partial(trials[n].score, panels[n], first) for n in rest for first in rest[n])
+    tasks = (task(n, Trial.score, panels[n], first) for n in rest for first in rest[n])
     for place, chunk in zip((n for n in rest for _ in rest[n]), engine(tasks), strict=True):
         record(place, chunk)
 

@@ -84,6 +84,10 @@ class Trial:
                 yield from self._play(self._stretch(phase, together), watched)
             numbers = numbers[len(together) :]
 
+    def play_as_one(self, phase: str, numbers: range) -> Iterator[Outcome]:
+        """These episodes, watched, and in one batch whatever `batch_of` says."""
+        return self._play(self._stretch(phase, numbers), watched=True)
+
     def _stretch(self, phase: str, numbers: range) -> Stretch:
         theta = self.instance.theta if phase == SCORED else None
         return Stretch(self.problem, self.settings.seed, phase, numbers, theta)

@@ -37,7 +37,7 @@ def check_separate(agent: BatchAgent, problem: Problem, findings: Findings) -> N
     loud = problem.prior.sample(rng)
     loud = 10 * loud * (problem.noise + problem.prior.scale) / np.abs(problem.arms @ loud).max()
     quiet = problem.prior.sample(rng, _EPISODES) * min(1, 0.3 * problem.noise / problem.prior.scale)
-    thetas = [np.where(is_watched[:, None], quiet, each) for each in (loud, -loud)]
+    thetas = [np.where(is_watched[:, None], quiet, each) for each in (loud, -loud / 10)]
 
     changes, has_drawn = [], False
     for seed in range(_PAIRS):

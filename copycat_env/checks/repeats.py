@@ -30,8 +30,7 @@ def check_repeats(
         findings.fail(
             Rule.SEEDED,
             "It draws from the global np.random or random, or from torch, so a seed does not "
-            "repeat its results; "
-            "draw from the rng argument, or write it for FunctionAgent, which seeds those.",
+            "repeat its results; draw from the rng argument, or use FunctionAgent.",
         )
     elif first != again or first[: len(unused)] != unused:
         changed = [name for name, digest in _state(plugin).items() if before.get(name) != digest]

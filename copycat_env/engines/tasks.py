@@ -8,7 +8,7 @@ import threading
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
 
@@ -40,14 +40,18 @@ class Packer:
     """Turns tasks into bytes, along with the code of the agents and observers that they use."""
 
     def __init__(self, plugins: Iterable[object]) -> None:
-        snapshot = Snapshot.of(*plugins)
+        self._plugins = plugins
+
+    @cached_property  # not before the first task: by then, playing has made its imports
+    def _shared(self) -> tuple[tuple[object, ...], Callable[[object], bytes]]:
+        snapshot, dump = Snapshot.of(*self._plugins)
         # The head is plain data, which a worker of any version can read.
-        self._head = (_this_process(), _build(), snapshot.libraries)
-        self._snapshot = pickle.dumps(snapshot)
+        return (_this_process(), _build(), snapshot.libraries, pickle.dumps(snapshot)), dump
 
     def __call__(self, task: Task) -> bytes:
+        head, dump = self._shared
         try:
-            return pickle.dumps((*self._head, self._snapshot, dumps(task)))
+            return pickle.dumps((*head, dump(task)))
         except Exception as error:  # a user's __reduce__ may raise anything
             raise CopycatError(
                 f"an agent or observer cannot be sent to workers ({error}); "

@@ -5,12 +5,11 @@ definitions that it meets are what a worker must have to play the same.
 """
 
 import hashlib
-import importlib
-import importlib.util
+import os
 import re
 import secrets
 import sys
-from collections.abc import Set
+from collections.abc import Iterator, Set
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -26,11 +25,10 @@ from .modules import (
     found_by_name,
     is_ours,
     is_users,
-    is_users_place,
     library_version,
     users_module_of,
 )
-from .sources import FILE_PREFIX, Source, Sources
+from .sources import FILE_PREFIX, Sources, find_source
 from .values import parts_of_object
 
 Owner = ModuleType | type
@@ -39,7 +37,7 @@ Owner = ModuleType | type
 _UNVERSIONED = {"numpy", "scipy", "gymnasium", *OURS, *sys.stdlib_module_names}
 # What Python and its class builders write into a namespace for their own use.
 _BOOKKEEPING = re.compile(r"_abc_\w+|_\w+[^_]_|__\w+__")
-_FILE_NAME = re.compile(r"[^\0\n]{1,500}\.\w{1,12}")
+_PATH = re.compile(r"[^\0\n]{0,250}[/\\][^\0\n]{1,250}")
 _PLAIN = (bool, int, float, complex, type(None), type(...), range)
 
 
@@ -70,7 +68,7 @@ class Inventory:
             pass
         parts += sorted(name.encode() + each for (_, name), each in self.definitions.items())
         parts += sorted(_digest(source.text) for source in self.sources.values())
-        parts += [repr(sorted(self.libraries.items())).encode()]
+        parts += [repr([sorted(self.libraries.items()), self._variables()]).encode()]
         self.digest = _digest(*parts).hex()
 
     def digest_of(self, value: object) -> bytes:
@@ -95,26 +93,48 @@ class Inventory:
         return "globals()" in self._mentioned
 
     def _follow_imports(self) -> bool:
-        """Import now what the code would import as it runs, if that is the user's own."""
+        """Reach the user's modules that the code may import as it runs. None is run for this."""
         named = self._mentioned if imports_by_name(self._mentioned) else set()
         before = len(self.owners)
         for name in sorted(self._imports | named):
-            with suppress(Exception, SystemExit):  # the code will meet the fault, if it gets there
-                spec = importlib.util.find_spec(name.partition(".")[0])
-                places = [spec.origin] if spec and spec.has_location else []
-                places += (spec and spec.submodule_search_locations) or []
-                if any(is_users_place(str(each)) for each in places) and not is_ours(name):
-                    self._module(importlib.import_module(name))
+            if is_users(sys.modules.get(name)):
+                self._module(sys.modules[name])
+            else:
+                self._add_source(name)
         self._imports.clear()
         return len(self.owners) > before
 
+    def _add_source(self, name: str) -> None:
+        """Keep the text of a module, if it is the user's, and of all that it could import."""
+        if name in self.sources or (source := find_source(name)) is None:
+            return
+        self.sources[name] = source
+        package = name if source.is_package else name.rpartition(".")[0]
+        with suppress(SyntaxError, ValueError):  # it is being edited
+            code = compile(source.text, name, "exec", dont_inherit=True)
+            imported = {each for part in nested(code) for each in imports_of(part, package)}
+            for each in sorted({name.rpartition(".")[0], *imported}):
+                self._add_source(each)
+
+    def _variables(self) -> list[tuple[str, str]]:
+        """The environment variables that the code names, if it reads any."""
+        is_reader = not self._mentioned.isdisjoint(("environ", "getenv"))
+        return sorted(
+            each for each in os.environ.items() if is_reader and each[0] in self._mentioned
+        )
+
     def files(self) -> dict[str, Path]:
-        """The files whose names were met, such as weights that are read in play."""
-        folders = [Path(), *(Path(source.file).parent for source in self.sources.values())]
-        found = {}
-        for name in sorted(filter(_FILE_NAME.fullmatch, self._mentioned)):
-            with suppress(OSError, ValueError, StopIteration):
-                found[name] = next(each / name for each in folders if (each / name).is_file())
+        """The files whose names were met, whole or in parts, such as weights read in play."""
+        script = getattr(sys.modules["__main__"], "__file__", None) or "."
+        homes = [Path(each).parent for each in (script, *(s.file for s in self.sources.values()))]
+        places = [Path(), *homes, *(each.parent for each in homes)]
+        paths = [each for each in self._mentioned if _PATH.fullmatch(each)]
+        found: dict[str, Path] = {}
+        for place in dict.fromkeys(places):
+            for file in _files_named(place, self._mentioned, paths, depth=3):
+                found.setdefault(
+                    str(file.relative_to(place) if file.is_relative_to(place) else file), file
+                )
         return found
 
     def _walk(self, value: Any) -> bytes:
@@ -160,21 +180,8 @@ class Inventory:
         elif module not in self.owners:
             self.owners.append(module)
             if sys.modules.get(name) is module:
-                self.sources[name] = Source.of(module)
-            if parent := sys.modules.get(name.rpartition(".")[0]):
-                self._module(parent)
-            for imported in self._imported_by(module):
-                self._module(imported)
+                self._add_source(name)
         return (FILE_PREFIX if name.startswith(FILE_PREFIX) else name).encode()
-
-    def _imported_by(self, module: ModuleType) -> list[ModuleType]:
-        """The user's modules without which this one could not be imported elsewhere."""
-        try:
-            code = compile(Source.of(module).text, module.__name__, "exec", dont_inherit=True)
-        except (SyntaxError, ValueError):  # it is being edited
-            return []
-        names = sorted(imports_of(code, module.__package__))
-        return [sys.modules[name] for name in names if is_users(sys.modules.get(name))]
 
     def _library(self, module_name: object, defines_plugin: bool = False) -> None:
         name = str(module_name).partition(".")[0]
@@ -236,6 +243,19 @@ class Inventory:
             self._mentioned.add("globals()")
         shape = (code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_exceptiontable)
         return [code.co_code, code.co_consts, code.co_names, code.co_varnames, shape]
+
+
+def _files_named(folder: Path, names: Set[str], paths: list[str], depth: int) -> Iterator[Path]:
+    """The files below a folder to which these names and paths lead."""
+    try:
+        listed = [each for each in os.listdir(folder) if each in names]
+    except OSError:
+        return
+    for name in sorted([*listed, *paths]):
+        if os.path.isfile(folder / name):
+            yield folder / name
+        elif depth and os.path.isdir(folder / name):
+            yield from _files_named(folder / name, names, [], depth - 1)
 
 
 def definitions_of(owner: Owner) -> dict[str, Any]:

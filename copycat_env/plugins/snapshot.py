@@ -7,13 +7,14 @@ than the one in memory here, it takes ours. So an edit, a reload or an assignmen
 import pickle
 import sys
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import reduce
+from enum import Enum
+from functools import partial, reduce
 from importlib import import_module
-from types import ModuleType
-from typing import Any, NamedTuple
+from types import FunctionType, ModuleType
+from typing import Any, ClassVar, NamedTuple
 
 from ..inputs.errors import CopycatError
 from .inventory import Inventory, Owner, definitions_of
@@ -27,6 +28,7 @@ _FORMAT = 1  # of `Carried`, which users store
 class _Definition(NamedTuple):
     digest: bytes
     pickled: bytes | None  # None for an open file, say, which the module's own text must make
+    is_function: bool
 
 
 class _Namespace(NamedTuple):
@@ -46,23 +48,31 @@ class Snapshot:
     libraries: dict[str, str]
 
     @classmethod
-    def of(cls, *roots: object) -> "Snapshot":
-        """The snapshot of all that these objects can reach."""
-        inventory = Inventory(*roots)
+    def of(cls, *roots: object) -> tuple["Snapshot", Callable[[object], bytes]]:
+        """The snapshot of all that these objects can reach, and how to pickle what goes with it."""
+        inventory, key = Inventory(*roots), uuid.uuid4().hex
+        # A module's own object must stay the one object that it is: code may test it with `is`.
+        references = {
+            id(value): (_defined, (owner.__name__, name))
+            for owner, name in inventory.definitions
+            if isinstance(owner, ModuleType) and sys.modules.get(owner.__name__) is owner
+            if _has_identity(value := vars(owner)[name])
+        }
         owners: dict[Owner, dict[str, _Definition]] = {each: {} for each in inventory.owners}
         for (owner, name), digest in inventory.definitions.items():
             value, pickled = vars(owner)[name], None
             with suppress(Exception):
-                pickled = dumps(value, renews_locks=True)
-            owners[owner][name] = _Definition(digest, pickled)
+                pickled = dumps(value, key, references, is_definition=True)
+            owners[owner][name] = _Definition(digest, pickled, isinstance(value, FunctionType))
         namespaces = [
             _Namespace(owner.__module__, owner.__qualname__.split("."), _bases(owner), definitions)
             if isinstance(owner, type)
             else _Namespace(owner.__name__, [], [], definitions)
             for owner, definitions in owners.items()
-            if isinstance(owner, type) or sys.modules.get(owner.__name__) is owner
+            if isinstance(owner, type) or (definitions and sys.modules.get(owner.__name__) is owner)
         ]
-        return cls(uuid.uuid4().hex, inventory.sources, namespaces, inventory.libraries)
+        snapshot = cls(key, inventory.sources, namespaces, inventory.libraries)
+        return snapshot, partial(dumps, salt=key, references=references)
 
     def adopt(self) -> None:
         """Make this process run the snapshot's code, in place of all that earlier ones brought."""
@@ -89,18 +99,26 @@ class Snapshot:
             if name not in vars(owner)
             or inventory.digest_of(vars(owner)[name]) != definition.digest
         ]
-        for owner, namespace, name in stale:
-            definition = namespace.definitions[name]
-            try:
-                if definition.pickled is None:
-                    raise pickle.PicklingError(f"{name} has changed, and cannot be pickled")
-                setattr(owner, name, pickle.loads(definition.pickled))
-            except Exception as error:
-                raise self._unlike_its_file(namespace, error) from None
+        pending = _WORKER.pending = {
+            (each.module, *each.path, name): partial(self._replace, owner, each, name)
+            for owner, each, name in stale
+        }
+        while pending:
+            pending.pop(next(iter(pending)))()
         for owner, namespace in found:
             if isinstance(owner, type):
                 for name in definitions_of(owner).keys() - namespace.definitions.keys():
                     delattr(owner, name)
+
+    def _replace(self, owner: Owner, namespace: _Namespace, name: str) -> None:
+        definition = namespace.definitions[name]
+        try:
+            if definition.pickled is not None:
+                setattr(owner, name, pickle.loads(definition.pickled))
+            elif definition.is_function or name not in vars(owner):
+                raise pickle.PicklingError(f"{name} is not as in the file, and cannot be pickled")
+        except Exception as error:
+            raise self._unlike_its_file(namespace, error) from None
 
     def _find(self, namespace: _Namespace) -> Any:
         try:
@@ -119,6 +137,19 @@ class Snapshot:
         )
 
 
+def _has_identity(value: object) -> bool:
+    """Whether a copy would be unequal to the value. Code and enums have their own ways."""
+    is_special = callable(value) or isinstance(value, ModuleType | Enum) or value is None
+    return type(value).__eq__ is object.__eq__ and not is_special
+
+
+def _defined(module: str, name: str) -> object:
+    """A module's object of this name, once it is the one that the snapshot has."""
+    if replace := _WORKER.pending.pop((module, name), None):
+        replace()
+    return getattr(import_module(module), name)
+
+
 def _bases(kind: type) -> list[str]:
     return [each.__qualname__ for each in kind.__mro__]
 
@@ -129,6 +160,7 @@ class _WORKER:
     key: str | None = None
     kept: set[str] | None = None  # the modules that it had before any snapshot
     finder = Finder({})
+    pending: ClassVar[dict[tuple[str, ...], Callable[[], None]]] = {}  # definitions to replace
 
 
 class Carried:

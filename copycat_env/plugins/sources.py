@@ -12,7 +12,7 @@ from pathlib import Path
 from types import ModuleType
 
 from ..inputs.errors import CopycatError
-from .modules import is_users
+from .modules import is_ours, is_users, is_users_place
 
 FILE_PREFIX = "_copycat_file_"
 
@@ -41,10 +41,15 @@ class Source:
         """The file as it is now."""
         return cls(str(file), file.read_bytes() if file.is_file() else b"")
 
+    @property
+    def is_package(self) -> bool:
+        """Whether other modules lie below this one."""
+        return Path(self.file).name == "__init__.py"
+
     def spec(self, name: str) -> ModuleSpec | None:
         """The spec that imports this text under a name."""
         file = Path(self.file)
-        folders = [str(file.parent)] if file.name == "__init__.py" else None
+        folders = [str(file.parent)] if self.is_package else None
         return importlib.util.spec_from_file_location(
             name,
             file,
@@ -60,6 +65,30 @@ class Source:
 
 
 Sources = dict[str, Source]  # by the name of the module
+
+
+def find_source(name: str) -> Source | None:
+    """The source of the user's module of this name, if any. It is not imported for this."""
+    if name in sys.modules:
+        return Source.of(sys.modules[name]) if is_users(sys.modules[name]) else None
+    package = name.rpartition(".")[0]
+    if (
+        not all(part.isidentifier() for part in name.split("."))
+        or is_ours(name)
+        or name == "__main__"
+    ):
+        return None
+    if package:
+        above = find_source(package)
+        if above is None or not above.is_package:
+            return None
+        file = Path(above.file).with_name(name.rpartition(".")[2])
+        found = file / "__init__.py" if file.is_dir() else file.with_suffix(".py")
+        return Source.at(found) if file.is_dir() or found.is_file() else None
+    spec = importlib.util.find_spec(name)
+    folders = list(spec.submodule_search_locations or []) if spec else []
+    place = (spec and spec.origin) or (str(Path(folders[0], "__init__.py")) if folders else "")
+    return Source.at(Path(place)) if place.endswith(".py") and is_users_place(place) else None
 
 
 class Finder:

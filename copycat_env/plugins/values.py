@@ -1,11 +1,14 @@
 """What makes an object what it is, in terms that are the same in every process."""
 
 import copyreg
+import logging
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cached_property, partialmethod, singledispatchmethod
 from pathlib import Path
+from types import MethodType
 from typing import Any
 
 import numpy as np
@@ -15,18 +18,21 @@ from .modules import is_ours
 
 def parts_of_object(value: Any) -> list[Any]:
     """The parts of a value that is no module, class, function or built-in container."""
-    if (parts := _unpickled_parts(value)) is not None:
-        return parts
     try:
+        if (parts := _unpickled_parts(value)) is not None:
+            return parts
         reducer: Any = copyreg.dispatch_table.get(type(value))
         reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+        if isinstance(reduced, str):  # it goes by name, as a cached function does
+            return [type(value), reduced, getattr(value, "__wrapped__", None)]
+        items = [list(each or ()) for each in reduced[3:5]]
+        return [type(value), *reduced[:3], *items, *hidden_parts(value)]
     except Exception:  # a lock or an open file, say
-        described = re.sub(r"0x[0-9a-fA-F]+", "", repr(value))  # less its address
-        return [type(value), described, getattr(value, "__dict__", None)]
-    if isinstance(reduced, str):  # it goes by name, as a cached function does
-        return [type(value), reduced, getattr(value, "__wrapped__", None)]
-    items = [list(each or ()) for each in reduced[3:5]]
-    return [type(value), *reduced[:3], *items, *hidden_parts(value)]
+        parts = [type(value)]
+    with suppress(Exception):
+        parts.append(re.sub(r"0x[0-9a-fA-F]+", "", repr(value)))  # less its address
+        parts.append(vars(value))
+    return parts
 
 
 def hidden_parts(value: object) -> list[object]:
@@ -53,9 +59,9 @@ def _unpickled_parts(value: Any) -> list[Any] | None:
         return [value.func, value.args, value.keywords]
     if isinstance(value, Path):
         return [str(value)]
-    if type(value).__name__ == "method":
+    if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
-    if type(value).__name__ == "Logger":  # by way of its parent, it would reach every other
+    if isinstance(value, logging.Logger):  # by way of its parent, it would reach every other
         return [value.name]
     if hasattr(type(value), "py_func") or type(value).__module__.startswith("numba."):
         return [getattr(value, "py_func", None)]

@@ -29,7 +29,7 @@ def load_statistics(saved: bytes, n_arms: int) -> Any:
 
 
 def saw_raw_observations(data: dict[str, Any]) -> bool | None:
-    """Whether a model's last observation was as the environment gave it; None if it saw none.
+    """Whether a model's last observation was as the environment gave it; None if that is lost.
 
     An unnormalised copy beside it is a sign, but no proof: off-policy models always keep one, and
     `VecNormalize` may have scaled the rewards alone. What tells is the share of the budget left,
@@ -52,6 +52,7 @@ def saw_raw_observations(data: dict[str, Any]) -> bool | None:
     budgets = np.arange(1, _LONGEST_EPISODE)
     return any(
         left in (1 - count % length / budgets).astype(np.float32)
-        for count in (steps, data["num_timesteps"] // data["n_envs"])
+        for taken in (steps, data["num_timesteps"] // data["n_envs"])
+        for count in (taken, taken - 1)  # a callback saves before the step's observation is kept
         for length in (budgets, budgets + 1)
     )

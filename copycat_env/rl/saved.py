@@ -1,6 +1,7 @@
 """Opening a saved Stable-Baselines3 model, and refusing one that could not be played as trained."""
 
 import io
+import sys
 import warnings
 from dataclasses import dataclass
 from typing import Any
@@ -47,6 +48,12 @@ class SavedModel:
         if is_raw and normaliser is not None and normaliser.norm_obs:
             raise CopycatError(
                 "the model was not trained on normalised observations; leave out vecnormalize"
+            )
+        if is_raw is None and normaliser is None and data.get("num_timesteps"):
+            print(
+                "Note: this model was loaded and saved again, so its file no longer shows whether "
+                "it needs VecNormalize. If it does, add the option vecnormalize=stats.pkl.",
+                file=sys.stderr,
             )
         return cls(policy, n_arms, interface, normaliser, bool(data.get("use_sde")))
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from copycat_env import Instance, Unsuitable, make_instance
+from copycat_env import Instance, Unsuitable, benchmark, make_instance
 from copycat_env.model.round_driver import play_rounds
 from copycat_env.plugins import make_agent
 from probes import AGENTS, error_rate, margin
@@ -111,3 +111,16 @@ def test_error_agrees_with_an_independent_model(spec, coding, at_16, at_64):
             spec, make_instance(f"duel,dim={dim}").problem(coding=coding), episodes
         )
         assert measured == pytest.approx(expected, abs=margin(expected, episodes, 10_000))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("agent", ["uniform", "od-linbai", "secure", "weighing"])
+def test_on_thousands_of_arms_the_shortcuts_change_no_error(agent):
+    instance = make_instance("sphere,n_arms=8192,dim=20")
+    problem = instance.problem(16_384, noise=5)
+    (row,) = benchmark(agent, [], instance=instance, budget=16_384, noise=5, episodes=40)["results"]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("copycat_agents.parts.rounds._LARGE_FIT", np.inf)
+        patch.setattr("copycat_env.model.round_driver._uses", lambda pulls: iter([0]))
+        patch.setattr("copycat_env.model.pulls._SPARSE_FROM", np.inf)
+        assert row["error_rate"] == error_rate(agent, problem, 40)

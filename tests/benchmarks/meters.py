@@ -6,14 +6,14 @@ import time
 import tracemalloc
 
 
-def seconds(*jobs, repeats=7):
+def seconds(*jobs, repeats=7, clock=time.perf_counter):
     """Each job's best time. They take turns, so that a busy machine slows them alike."""
     best = [float("inf")] * len(jobs)
     for _ in range(repeats):
         for place, job in enumerate(jobs):
-            start = time.perf_counter()
+            start = clock()
             job()
-            best[place] = min(best[place], time.perf_counter() - start)
+            best[place] = min(best[place], clock() - start)
     return best
 
 
@@ -27,14 +27,17 @@ def peak_bytes(job):
         tracemalloc.stop()
 
 
-def process(*words):
+def process(*words, cpu=False, **options):
     """A command's seconds, peak resident bytes (on Linux) and output."""
     start = time.perf_counter()
-    with subprocess.Popen(list(map(str, words)), stdout=subprocess.PIPE, text=True) as child:
+    with subprocess.Popen(
+        list(map(str, words)), stdout=subprocess.PIPE, text=True, **options
+    ) as child:
         output = child.stdout.read()
         _, status, usage = os.wait4(child.pid, 0)
     assert status == 0
-    return time.perf_counter() - start, usage.ru_maxrss * 1024, output
+    spent = usage.ru_utime + usage.ru_stime if cpu else time.perf_counter() - start
+    return spent, usage.ru_maxrss * 1024, output
 
 
 def stepping(env, steps):

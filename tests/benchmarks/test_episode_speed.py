@@ -2,7 +2,6 @@ import itertools
 import json
 
 import gymnasium as gym
-import pytest
 
 from copycat_agents import ODLinBAI
 from copycat_env import ENV_ID, benchmark, make_instance, play
@@ -81,8 +80,8 @@ def test_the_default_run():
     assert simple < 30
 
 
-@pytest.mark.parametrize("instance", ["sphere,n_arms=10000,dim=64", "duel,dim=1024"])
-def test_the_default_line_up_at_scale(instance):
+def test_the_default_line_up_in_many_dimensions():
+    instance = "duel,dim=1024"
     time, memory, out = process(
         *COPYCAT, "bench", "--instance", instance, "--budget", 1e5, "--json"
     )

@@ -70,3 +70,17 @@ def test_runs_can_be_indexed_as_a_list():
 def test_indices_given_as_coefficients_are_sent_to_of_arms():
     with pytest.raises(ValueError, match=r"use Pulls\.of_arms"):
         Pulls(range(16), 10)
+
+
+@pytest.mark.parametrize("density", [0.01, 0.5])
+def test_a_large_code_is_the_same_whether_or_not_it_is_kept_sparse(density):
+    rng = np.random.default_rng(0)
+    code = (rng.uniform(-1, 1, (5, 4000)) * (rng.random((5, 4000)) < density)).astype(np.float32)
+    code[2], means = 0, rng.random(4000)
+    pulls = Pulls(code, [1, 2, 3, 4, 5])
+    np.testing.assert_allclose(pulls.combine(means), code @ means)
+    np.testing.assert_array_equal(Transcript(4000, [pulls]).coefficients, code)
+    np.testing.assert_array_equal(pulls.coefficients, code)
+    code[1, 7] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        Pulls(code)

@@ -294,3 +294,69 @@ def test_an_environment_with_an_observer_from_a_file_opens_where_the_file_is_not
         "import live_helper\nprint(env.step([0, 1])[1], live_helper.SIGN)"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "0.75 1\n"
+
+
+TRICKY = """
+import enum, logging, sqlite3, time
+import numpy as np
+from copycat_env import Agent, Pulls
+
+class Logger:
+    pass
+
+class Mode(enum.Enum):
+    RIGHT = 1
+
+UNSET, OWN, MODE, DATABASE = object(), Logger(), Mode.RIGHT, None
+OPTIONS = {"rule": UNSET, "verbose": False}
+LOG = open(f"log-{time.time()}.txt", "a")
+
+@np.errstate(all="ignore")
+def sign():
+    return 1
+
+class Mine(Agent):
+    def retrain(self):
+        import live_script
+
+    def play(self, problem, rng):
+        global DATABASE
+        DATABASE = DATABASE or sqlite3.connect(":memory:")
+        print(OWN, file=LOG)
+        means = sign() * (yield Pulls.of_arms(range(problem.n_arms)))
+        is_sound = OPTIONS["rule"] is UNSET and isinstance(MODE, Mode)
+        return int(means.argmax() if is_sound else means.argmin())
+"""
+
+
+@pytest.mark.slow
+def test_sentinels_resources_and_decorated_functions_are_the_same_on_workers(folder):
+    Path("live_agent.py").write_text(TRICKY)
+    Path("live_script.py").write_text("open('ran', 'w')")
+    module = importlib.import_module("live_agent")
+    module.OPTIONS["verbose"] = True
+    names = {"__name__": "__main__"}
+    exec("import enum\nMode = enum.Enum('Mode', 'TYPED', module='__main__')", names)
+    module.Mode, module.MODE = names["Mode"], names["Mode"].TYPED
+    edit("live_agent.py", "return 1", "return -1")  # and no reload
+    assert error(module.Mine(), jobs=2, out="run") == 0 and not Path("ran").exists()
+
+
+@pytest.mark.slow
+def test_what_cannot_travel_is_refused_if_it_shows(folder, monkeypatch):
+    edit("live_helper.py", "return 1", "import math; return getattr(math, 'own_sign', 1)")
+    monkeypatch.setattr("math.own_sign", -1, raising=False)
+    assert error("live_agent:Mine") == 0
+    with pytest.raises(CopycatError, match="behaves differently on a worker"):
+        error("live_agent:Mine", jobs=2)
+
+
+def test_a_file_named_in_parts_and_a_variable_belong_to_the_code(folder, monkeypatch):
+    Path("data").mkdir()
+    Path("data/rate").touch()
+    names = {"__name__": "__main__"}
+    exec("import os\ndef read(): return os.path.join('data', 'rate'), os.environ['RATE']", names)
+    before = Inventory(names["read"])
+    monkeypatch.setenv("RATE", "2")
+    assert [*before.files().values()] == [Path("data/rate")]
+    assert Inventory(names["read"]).digest != before.digest

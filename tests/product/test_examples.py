@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from copycat_env import benchmark
 from probes import ROOT, margin
 
 EXAMPLES = ROOT / "examples"
@@ -57,3 +58,12 @@ def test_free_pairing_fails_as_often_as_counting_says(script, tmp_path):
     rng = script["np"].random.default_rng(0)
     rate = sum(script["free_pairing_fails"](8, rng) for _ in range(5000)) / 5000
     assert rate == pytest.approx(exact, abs=margin(exact, 5000))
+
+
+@pytest.mark.parametrize(
+    "spec", ["batch_ucb.py:BatchUCB", "own_loop.py:racing", "with_mabwiser.py:mabwiser_ucb"]
+)
+def test_a_learner_in_each_form_beats_a_blind_guess_by_far(spec):
+    game = {"instance": "duel,dim=4,gap=1", "noise": 0.5, "budget": 40, "episodes": 60}
+    (row,) = benchmark(f"{ROOT}/examples/{spec}", [], **game)["results"]
+    assert row["error_rate"] < 0.1 and row["repeatable"]

@@ -16,6 +16,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from copycat_agents import SB3Agent
 from copycat_env import ENV_ID, CopycatError, benchmark, play
+from copycat_env.model.batch_driver import play_batch
+from copycat_env.model.round_driver import play_rounds
 from copycat_env.rl import AutoRecommend, DiscreteArms, LeaderFirst
 from make_samples import GAME, wrapped
 from probes import COPYCAT
@@ -169,3 +171,32 @@ def test_a_network_class_is_found_beside_the_model_travels_and_is_named_if_missi
     Path("work/own_network.py").unlink()
     with pytest.raises(CopycatError, match=r"needs the module 'own_network'.*beside the model"):
         SB3Agent("work/model.zip")
+
+
+def test_a_file_that_no_longer_shows_its_normalisation_gets_a_note(capsys):
+    _, envs = trained(DQN, 21, norm_reward=False)
+    DQN.load("model.zip", envs).save("model.zip")
+    SB3Agent("model.zip")
+    assert "no longer shows whether it needs VecNormalize" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("algorithm", "wrappers"), [(PPO, []), (SAC, []), (PPO, [DiscreteArms])])
+@pytest.mark.parametrize("deterministic", [False, True])
+def test_a_batch_of_a_models_episodes_are_those_that_it_plays_alone(
+    algorithm, wrappers, deterministic
+):
+    save(algorithm("MlpPolicy", wrapped(LeaderFirst, *wrappers), seed=0))
+    agent, problem = SB3Agent("model.zip", deterministic), wrapped().unwrapped.problem
+    batch = play_batch(problem, agent, 0, range(6))
+    for number, transcript in enumerate(batch.transcripts()):
+        alone = play_rounds(problem, agent, 0, number)
+        assert alone.recommendation == batch.recommendations[number]
+        np.testing.assert_allclose(alone.transcript().arm_counts, transcript.arm_counts, atol=1e-3)
+
+
+@pytest.mark.parametrize("algorithm", [PPO, SAC, TQC])
+def test_sampled_coefficients_are_those_of_predict_under_the_same_seed(algorithm):
+    model, env = save(algorithm("MlpPolicy", wrapped(), seed=0)), wrapped()
+    pulls = next(SB3Agent("model.zip").play(env.unwrapped.problem, np.random.default_rng(4)))
+    torch.manual_seed(int(np.random.default_rng(4).integers(2**63)))
+    np.testing.assert_allclose(pulls.coefficients[0], model.predict(env.reset()[0])[0], atol=1e-6)

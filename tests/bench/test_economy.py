@@ -1,0 +1,83 @@
+"""No episode is played for nothing, and a long run says so."""
+
+import csv
+import json
+import time
+
+import numpy as np
+import pytest
+
+from copycat_env import Agent, BatchAgent, BatchPulls, Pulls, benchmark
+from copycat_env.secrecy import panel
+
+
+class Counting(Agent):
+    played = 0
+
+    def play(self, problem, rng):
+        self.played += 1
+        return int((yield Pulls.of_arms(range(problem.n_arms))).argmax())
+
+
+class CountingBatches(BatchAgent):
+    played = 0
+
+    def play_batch(self, problem, rng, episodes):
+        self.played += episodes
+        yield BatchPulls.of_arms(np.zeros(episodes, dtype=int))
+        return np.zeros(episodes, dtype=int)
+
+
+@pytest.mark.parametrize("kind", [Counting, CountingBatches])
+@pytest.mark.parametrize("instance", ["duel", "soare"])
+def test_with_no_observer_only_the_scored_episodes_are_played(kind, instance):
+    agent = kind()
+    benchmark(agent, [], instance=instance, episodes=2100, rehearsals=0)
+    assert agent.played == 2100
+
+
+def test_the_episodes_that_choose_the_observer_are_played_once_if_their_scores_fit(monkeypatch):
+    agents, rows = [Counting(), Counting()], []
+    for agent, room in zip(agents, [10**6, 10], strict=True):
+        monkeypatch.setattr(panel, "_KEPT_SCORES", room)
+        rows.append(benchmark(agent, "count", episodes=10, rehearsals=100)["results"])
+    assert [each.played for each in agents] == [1 + 50 + 100 + 10, 1 + 2 * 50 + 100 + 10]
+    assert rows[0] == rows[1]
+
+
+def test_with_no_observer_secrecy_is_shown_as_not_measured(tmp_path):
+    results = benchmark("od-linbai", [], episodes=30, out=tmp_path)
+    (row,), (watched,) = results["results"], benchmark("od-linbai", "count", episodes=30)["results"]
+    assert (
+        row.keys() == watched.keys() and row["observers"]["prior"] == watched["observers"]["prior"]
+    )
+    assert {row[key] for key in [*row["observers"]["prior"], "strongest_observer"]} == {None}
+    assert json.loads((tmp_path / "results.json").read_text()) == results
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all("not measured" in text and "leaked" not in text for text in (str(results), page))
+    (line,) = csv.DictReader((tmp_path / "results.csv").read_text().splitlines())
+    assert line["leaked_bits"] == line["copy_high"] == ""
+
+
+class Stop(BaseException):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("observers", "episodes", "told"),
+    [(None, 2000, "about 2 hours"), ([], 2000, "about 33 minutes"), ([], 50, None)],
+)
+def test_a_long_run_says_how_long_before_it_begins(monkeypatch, capsys, observers, episodes, told):
+    class Slow(Counting):  # by the clock below, an episode takes a second
+        def play(self, problem, rng):
+            if self.played == 2:
+                raise Stop
+            return super().play(problem, rng)
+
+    agent = Slow()
+    with monkeypatch.context() as patch, pytest.raises(Stop):
+        patch.setattr(time, "perf_counter", lambda: float(agent.played))
+        benchmark(agent, observers, episodes=episodes)
+    err = capsys.readouterr().err
+    assert not err if told is None else told in err and "write Slow as a BatchAgent" in err
+    assert ("--observer prior" in err) == (observers is None)

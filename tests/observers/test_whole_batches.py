@@ -1,0 +1,77 @@
+"""The fast paths of the observers, each held to the plain one."""
+
+import numpy as np
+import pytest
+
+from copycat_env import Agent, Pulls, Transcript, benchmark, make_instance
+from copycat_env.model.transcripts import Transcripts
+from copycat_env.observers import CountObserver, LastRoundObserver, trained
+from copycat_env.observers.features import arm_features
+from copycat_env.observers.overview import Overview
+from probes import margin
+
+PROBLEM = make_instance("sphere,n_arms=6,dim=3").problem(100)
+RNG = np.random.default_rng(0)
+EPISODES = [
+    Transcript(6, [Pulls(RNG.integers(-1, 2, (5, 6)) / 2, 3), Pulls.of_arms([1, 1, 4], [2, 1, 7])]),
+    Transcript(6),
+    Transcript(6, [Pulls.of_arms(RNG.integers(4, size=30))]),
+    Transcript(6, [Pulls(np.zeros(6))]),
+    Transcript(6, [Pulls.of_arms(2, 9)]),
+]
+
+
+def test_joined_transcripts_come_apart_as_they_were():
+    assert list(Transcripts.of(6, EPISODES)) == EPISODES
+
+
+def test_the_simple_observers_score_a_batch_by_their_definitions():
+    counts, lasts = (
+        kind().score_many(PROBLEM, EPISODES) for kind in (CountObserver, LastRoundObserver)
+    )
+    for transcript, count, last in zip(EPISODES, counts, lasts, strict=True):
+        ends = transcript.counts.cumsum() / max(transcript.n_pulls, 1)
+        np.testing.assert_array_equal(count, transcript.counts @ np.abs(transcript.coefficients))
+        np.testing.assert_array_equal(
+            last, ((transcript.coefficients != 0).T * ends).max(1, initial=0)
+        )
+
+
+def test_a_subclass_with_a_score_of_its_own_is_scored_by_that():
+    class Least(CountObserver):
+        def score(self, problem, transcript):
+            return -super().score(problem, transcript)
+
+    assert Least().score_many(PROBLEM, EPISODES)[-1].tolist() == [0, 0, -9, 0, 0, 0]
+
+
+@pytest.mark.parametrize("cells", [np.arange(30), np.array([0, 4, 7, 13, 14, 26])])
+def test_an_arms_features_depend_neither_on_the_batch_nor_on_the_other_arms_asked_for(cells):
+    alone = [Overview(PROBLEM, Transcripts.of(6, [each])) for each in EPISODES]
+    expected = np.concatenate([arm_features(each, np.arange(6)) for each in alone])
+    together = arm_features(Overview(PROBLEM, Transcripts.of(6, EPISODES)), cells)
+    np.testing.assert_allclose(together, expected[cells], atol=1e-6)
+
+
+class ThirdOfMany(Agent):
+    """Plays 300 arms alike, with the best always third: a leak that only the trees can see."""
+
+    def play(self, problem, rng):
+        theta = np.linalg.lstsq(problem.arms[:20], (yield Pulls.of_arms(range(20))))[0]
+        best = int((problem.arms @ theta).argmax())
+        others = rng.permutation(np.delete(np.arange(problem.n_arms), best))[:299]
+        yield Pulls.of_arms(np.insert(others, 2, best))
+        return best
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("agent", ["od-linbai", "secure", ThirdOfMany()])
+def test_the_screen_costs_her_nothing_on_thousands_of_arms(agent, monkeypatch):
+    game = {"instance": "sphere,n_arms=2048,dim=8", "budget": 4000, "noise": 0.01}
+    rows = []
+    for many_arms in (2048, 2049):
+        monkeypatch.setattr(trained, "MANY_ARMS", many_arms)
+        rows += benchmark(agent, "trained", **game, episodes=150, rehearsals=200)["results"]
+    screened, full = rows
+    assert screened["leaked_bits"] > full["leaked_bits"] - 0.3 > 2
+    assert screened["copy_rate"] > full["copy_rate"] - margin(0.5, 150) / 4
