@@ -45,9 +45,11 @@ class CodedSecureBAI(Agent):
 
         # M_1: the survivors, and as many dummies. The support is in random order already.
         sets = {arm: CodedSet([arm]) for arm in survivors.arms.tolist()}
-        for arm, mean, count in zip(support.tolist(), means, pulls.counts.tolist(), strict=True):
-            if arm in sets or len(sets) < 2 * schedule[0]:
-                sets[arm] = CodedSet([arm], total=mean * count, pulls=count)
+        room = 2 * schedule[0] - len(sets)
+        for place, arm in enumerate(support.tolist()):
+            if arm in sets or (room := room - 1) >= 0:
+                count = int(pulls.counts[place])
+                sets[arm] = CodedSet([arm], total=means[place] * count, pulls=count)
 
         # Rounds 2 to log d, coded.
         for n_kept in schedule[1:]:

@@ -34,7 +34,10 @@ class Forecast:
                 not plays_batches(trial.agent) and paces[slowest] > 2e-6 * trial.problem.budget
             )
             advice = f"write {trial.label} as a BatchAgent, if it decides pull by pull"
-            self._tell(max(alone, sum(seconds.values()) / self._workers), [advice] * is_stepwise)
+            total = max(alone, sum(seconds.values()) / self._workers)
+            self._tell(
+                total, [advice] * is_stepwise, ", and the observers' time" * trial.is_watched
+            )
 
     def from_progress(self, place: int, scored: int) -> None:
         """Forecast from the work so far, now that a trial has this many episodes scored."""
@@ -44,7 +47,7 @@ class Forecast:
         if elapsed > _LONG / 6:  # before that, starting the workers is most of it
             self._tell(elapsed * left / max(self._total - left, 1), [])
 
-    def _tell(self, seconds: float, advice: list[str]) -> None:
+    def _tell(self, seconds: float, advice: list[str], more: str = "") -> None:
         if self._has_spoken or seconds < _LONG:
             return
         self._has_spoken, trial = True, self._trials[0]
@@ -53,7 +56,9 @@ class Forecast:
             advice += ["use every core with --jobs -1"]
         if trial.is_watched:
             advice += ["lower --rehearsals, or measure error alone with --observer prior"]
-        line = f"This will take about {_in_words(seconds)}. To shorten it: {'; '.join(advice)}."
+        line = (
+            f"This will take about {_in_words(seconds)}{more}. To shorten it: {'; '.join(advice)}."
+        )
         print(printable(line), file=sys.stderr, flush=True)
 
 

@@ -18,7 +18,7 @@ from ..model.batch_agent import plays_batches
 from ..model.instance import Instance
 from ..model.versions import behaviour_of
 from ..observers import TrainedObserver
-from ..observers.screen import MANY_ARMS
+from ..observers.overview import MANY_ARMS
 from ..plugins.inventory import Inventory
 from ..plugins.modules import is_ours
 from ..plugins.values import hidden_parts

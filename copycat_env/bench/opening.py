@@ -1,6 +1,7 @@
 """Trying each trial before any long work: can it run, will it repeat, and how long will it take?"""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 from ..model.batch_agent import plays_batches
@@ -19,31 +20,36 @@ _WORTH_TIMING = 10  # seconds that the trial would take, if all its episodes wer
 def open_trial(trial: Trial) -> tuple[Outcome, float]:
     """Play the first episode. Return it, and about how many seconds an episode takes."""
     before = global_state()
-    (outcome,), seconds = _timed(trial, range(1), watched=True)
+    ((outcome, seconds),) = _timed(trial, range(1), watched=True)
     if (after := global_state()) != before:
         # Once more: an agent that seeds them itself leaves them as it did the first time.
-        _timed(trial, range(1), watched=True)
+        list(trial.play(SCORED, range(1)))
         trial.opening.seeds_globals = global_state() == after
         trial.opening.draws_on_globals = not trial.opening.seeds_globals
-    if seconds * episodes_to_play(trial) < _WORTH_TIMING or trial.settings.episodes == 1:
+    episodes = trial.settings.episodes
+    if seconds * episodes_to_play(trial) < _WORTH_TIMING or episodes == 1:
         return outcome, seconds
-    following = trial.batch_of(SCORED, 1)  # the first may have paid for imports and designs
-    _, more = _timed(trial, following, watched=trial.is_watched)
+    # The first episodes may have paid for imports, designs and caches.
     if not plays_batches(trial.agent):
-        return outcome, min(seconds, more)
+        following = _timed(trial, range(1, min(4, episodes)), trial.is_watched)
+        return outcome, min(seconds, *(each for _, each in following))
     # A batch costs something for each step, whatever its size, and something for each episode.
-    for_steps = min(seconds, 0.75 * more)
-    largest = min(most_episodes(trial.problem), trial.settings.episodes)
-    return outcome, for_steps / largest + (more - for_steps) / len(following)
+    batch = trial.batch_of(SCORED, 1)
+    more = sum(each for _, each in _timed(trial, batch, trial.is_watched))
+    for_steps, largest = min(seconds, 0.75 * more), min(most_episodes(trial.problem), episodes)
+    return outcome, for_steps / largest + (more - for_steps) / len(batch)
 
 
-def _timed(trial: Trial, numbers: range, watched: bool) -> tuple[list[Outcome], float]:
-    start = time.perf_counter()
-    outcomes = list(trial.play(SCORED, numbers, watched))
-    seconds = time.perf_counter() - start
-    nothing = Transcript(trial.problem.n_arms)
-    trial.opening.kept[numbers] = [replace(each, transcript=nothing) for each in outcomes]
-    return outcomes, seconds
+def _timed(trial: Trial, numbers: range, watched: bool) -> Iterator[tuple[Outcome, float]]:
+    """Each episode, and the seconds since the last. What scoring can use again is kept."""
+    nothing, start = Transcript(trial.problem.n_arms), time.perf_counter()
+    kept: dict[range, list[Outcome]] = {}
+    for outcome in trial.play(SCORED, numbers, watched):
+        yield outcome, time.perf_counter() - start
+        batch = trial.batch_of(SCORED, outcome.number)
+        kept.setdefault(batch, []).append(replace(outcome, transcript=nothing))
+        start = time.perf_counter()
+    trial.opening.kept |= kept if not trial.is_watched else {}
 
 
 def episodes_to_play(trial: Trial, done: int = 0, has_rehearsed: bool = False) -> int:

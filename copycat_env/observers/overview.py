@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..model.transcripts import Transcripts
 
 WINDOWS = 6
-_MANY_NUMBERS = 100_000  # in the arms; past this, reading them is the cost, so it is done once
+MANY_ARMS = 2048  # from here on, geometry is in single precision and the trees come after a screen
 
 
 class Overview:
@@ -67,8 +67,8 @@ def _alignment(problem: Problem, weights: Floats) -> Floats:
     """How far each arm lies along weighted sums of the arms, in standard scores."""
     arms = _centred(problem)
     weights -= weights.mean(axis=-1, keepdims=True)
-    rows = weights.reshape(-1, problem.n_arms) if arms.size > _MANY_NUMBERS else weights
-    along = (rows @ arms @ arms.T).reshape(weights.shape)
+    rows = weights.reshape(-1, problem.n_arms) if problem.n_arms >= MANY_ARMS else weights
+    along = (rows.astype(arms.dtype, copy=False) @ arms @ arms.T).reshape(weights.shape)
     spread = np.sqrt(np.vecdot(along, along) / problem.n_arms)[..., None]
     along /= np.maximum(spread, 1e-9)
     return np.asarray(along)
@@ -77,4 +77,4 @@ def _alignment(problem: Problem, weights: Floats) -> Floats:
 @lru_cache(maxsize=2)
 def _centred(problem: Problem) -> Floats:
     arms = problem.arms / np.abs(problem.arms).max()
-    return np.asarray(arms - arms.mean(axis=0))
+    return np.asarray(arms - arms.mean(axis=0), np.float32 if len(arms) >= MANY_ARMS else None)

@@ -7,7 +7,6 @@ import numpy as np
 from ..inputs.arrays import Floats, Ints
 from .overview import Overview
 
-MANY_ARMS = 2048  # from here on the trained observer uses a screen
 _FEWEST_PASSED = 128
 _MISSED = 0.01  # the share of best arms that may fall short of passing, before the margin
 

@@ -15,9 +15,9 @@ from ..model.transcripts import Transcripts
 from ..model.versions import installed_version
 from .base import Observer
 from .features import arm_features
-from .overview import Overview
+from .overview import MANY_ARMS, Overview
 from .prior import chance_of_being_best
-from .screen import MANY_ARMS, Screen, glance
+from .screen import Screen, glance
 
 _BATCH_LOAD = 60_000  # arms and coefficients that are looked at together
 _HELD_OUT = 5  # one rehearsal in this many tests what was learned from the others

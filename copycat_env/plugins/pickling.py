@@ -54,7 +54,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     def reducer_override(self, value: Any) -> Any:
         if id(value) in self.references and value is not self.definition:
             return self.references[id(value)]
-        if type(value) is object and (name := _name_of_sentinel(value)):
+        if name := _name_of_sentinel(value):
             return pkgutil.resolve_name, (name,)
         if self.definition is not None and type(value) in _LOCKS:
             return _LOCKS[type(value)], ()
@@ -98,8 +98,12 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 
 def _name_of_sentinel(value: object) -> str | None:
-    """Where a library keeps this bare object, of which a copy would mean nothing."""
-    for name, module in list(sys.modules.items()):
+    """Where a library keeps this object, if it is an empty one, whose copy would mean nothing."""
+    kind = type(value)
+    if kind.__eq__ is not object.__eq__ or callable(value) or getattr(value, "__dict__", None):
+        return None
+    for name in list(sys.modules) if kind is object else [kind.__module__]:
+        module = sys.modules.get(name)
         if type(module) is ModuleType and name[:2] != "__" and not is_users(module):
             for key, each in list(vars(module).items()):
                 if each is value:

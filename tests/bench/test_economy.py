@@ -70,7 +70,7 @@ class Stop(BaseException):
 def test_a_long_run_says_how_long_before_it_begins(monkeypatch, capsys, observers, episodes, told):
     class Slow(Counting):  # by the clock below, an episode takes a second
         def play(self, problem, rng):
-            if self.played == 2:
+            if self.played == 4:
                 raise Stop
             return super().play(problem, rng)
 
