@@ -49,3 +49,8 @@ def cluster(tmp_path_factory):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def pytest_collection_modifyitems(items):
+    """The course's training test takes minutes: started late, it leaves the other cores idle."""
+    items.sort(key=lambda item: "test_trained_models" not in item.name)

@@ -79,7 +79,7 @@ def test_the_table_shows_the_figures_of_the_json(copycat):
 
 
 def test_a_lopsided_interval_is_shown_by_its_ends():
-    results = benchmark("uniform", [], episodes=20)
+    results = benchmark("uniform", "count", episodes=20)
     results["results"][0] |= {"copy_rate": 1.0, "copy_interval": [0.83, 1.0]}
     results["results"][0] |= {"coverage": 0.5, "coverage_interval": [0.4, 0.61]}
     assert "1.00 [0.83, 1.00]  0.50 ±0.11" in str(results)

@@ -106,6 +106,6 @@ def test_nothing_secret_can_be_reached_from_what_observers_and_agents_are_handed
     assert not kinds & {"Instance", "Rounds", "Sighting", "Teller", "Trial", "Pulls", "generator"}
     assert not reachable_numbers(*for_agents)[0] & set(theta)
     assert "987654321" not in repr(vars(for_agents[2]))
-    # Training, selection (seen twice), calibration and scoring share no episode.
+    # Training, selection, calibration and scoring share no episode.
     assert len(trained_on) == 40 and not trained_on & set(scored)
-    assert (len(scored), len(set(scored))) == (2 * 20 + 40 + 30, 20 + 40 + 30)
+    assert len(scored) == len(set(scored)) == 20 + 40 + 30
