@@ -3,49 +3,76 @@
 import os
 import sys
 import time
+from typing import Self
 
 from ..inputs.labels import printable
 from ..model.batch_agent import plays_batches
 from .opening import episodes_to_play
-from .trial import CHUNK, Trial
+from .trial import CHUNK, ON_PLAYED, Trial
 
 _LONG = 60  # seconds
+_SETTLED = 8  # seconds of a trial, after which imports and starting workers no longer skew its pace
 
 
 class Forecast:
-    """Speaks at most once: from the first episodes' pace or, failing that, from the run's own."""
+    """Speaks at most once: from the first episodes' pace or, failing that, from the run's own.
 
-    def __init__(self, trials: list[Trial], scored: dict[int, int], workers: int) -> None:
+    Args:
+        paces: the seconds that an episode took at first, in each trial that can run.
+        scored: how many episodes each of those has scored already.
+    """
+
+    def __init__(
+        self, trials: list[Trial], paces: dict[int, float], scored: dict[int, int], workers: int
+    ) -> None:
+        self._trials, self._paces, self._workers = trials, dict(paces), workers
+        self._places = {id(trial): place for place, trial in enumerate(trials)}
         self._left = {n: episodes_to_play(trials[n], done) for n, done in scored.items()}
-        self._total = sum(self._left.values())
-        self._trials, self._workers = trials, workers
-        self._has_spoken = False
-        self._started = time.monotonic()
+        self._spent = dict.fromkeys(paces, (0.0, 0))  # seconds and episodes
+        self._has_spoken, self._clock = False, time.monotonic()
 
-    def from_openings(self, paces: dict[int, float]) -> None:
-        """Forecast from the seconds that an episode takes in each trial that can run."""
-        seconds = {n: pace * self._left[n] for n, pace in paces.items()}
-        if seconds:
-            slowest = max(seconds, key=seconds.__getitem__)
-            trial = self._trials[slowest]
-            # One worker plays all of a trial's rehearsals and its first chunk.
-            alone = seconds[slowest] * min(1, CHUNK / trial.settings.episodes)
-            is_stepwise = (
-                not plays_batches(trial.agent) and paces[slowest] > 2e-6 * trial.problem.budget
-            )
-            advice = f"write {trial.label} as a BatchAgent, if it decides pull by pull"
-            total = max(alone, sum(seconds.values()) / self._workers)
-            self._tell(
-                total, [advice] * is_stepwise, ", and the observers' time" * trial.is_watched
-            )
+    def __enter__(self) -> Self:
+        self._consider(", and the observers' time" * self._trials[0].is_watched)
+        self._token = ON_PLAYED.set(self._played)
+        return self
 
-    def from_progress(self, place: int, scored: int) -> None:
-        """Forecast from the work so far, now that a trial has this many episodes scored."""
-        trial = self._trials[place]
-        self._left[place] = episodes_to_play(trial, scored, has_rehearsed=True)
-        elapsed, left = time.monotonic() - self._started, sum(self._left.values())
-        if elapsed > _LONG / 6:  # before that, starting the workers is most of it
-            self._tell(elapsed * left / max(self._total - left, 1), [])
+    def __exit__(self, *details: object) -> None:
+        ON_PLAYED.reset(self._token)
+
+    def chunk_done(self, place: int, scored: int) -> None:
+        """Take note of how many episodes a trial has scored: all that is seen of workers."""
+        left = episodes_to_play(self._trials[place], scored, has_rehearsed=True)
+        self._played(self._trials[place], self._left[place] - left)
+
+    def _played(self, trial: Trial, episodes: int) -> None:
+        place, now = self._places.get(id(trial)), time.monotonic()
+        if place is None or self._has_spoken:
+            return
+        seconds, count = self._spent[place]
+        seconds, count = self._spent[place] = seconds + now - self._clock, count + episodes
+        self._left[place] -= episodes
+        self._clock = now
+        if seconds > _SETTLED and count > 0:
+            if self._workers == 1:
+                self._paces[place] = seconds / count
+                self._consider()
+            else:  # they share the work, so only the pace of the whole run is known
+                elapsed, done = map(sum, zip(*self._spent.values(), strict=True))
+                self._tell(elapsed * sum(self._left.values()) / done, [])
+
+    def _consider(self, more: str = "") -> None:
+        seconds = {n: pace * self._left[n] for n, pace in self._paces.items()}
+        if not seconds:
+            return
+        slowest = max(seconds, key=seconds.__getitem__)
+        trial = self._trials[slowest]
+        # One worker plays all of a trial's rehearsals and its first chunk.
+        alone = seconds[slowest] * min(1, CHUNK / trial.settings.episodes)
+        may_batch = not plays_batches(trial.agent) and not type(trial.agent).__module__.startswith(
+            "copycat_agents"
+        )
+        advice = [f"write {trial.label} as a BatchAgent, if it decides pull by pull"] * may_batch
+        self._tell(max(alone, sum(seconds.values()) / self._workers), advice, more)
 
     def _tell(self, seconds: float, advice: list[str], more: str = "") -> None:
         if self._has_spoken or seconds < _LONG:

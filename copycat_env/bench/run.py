@@ -101,8 +101,8 @@ def benchmark(
             print(printable(note), file=sys.stderr)
         tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
         starts = {place: tallies[place].episodes for place in paces}
-        forecast = Forecast(trials, starts, count_workers(jobs, scheduler))
-        forecast.from_openings(paces)
+        forecast = Forecast(trials, paces, starts, count_workers(jobs, scheduler))
+        stack.enter_context(forecast)
         advance = stack.enter_context(
             progress_bar(progress, len(starts) * settings.episodes, sum(starts.values()))
         )
@@ -112,7 +112,7 @@ def benchmark(
             if checkpoint:
                 checkpoint.record(place)
             advance(chunk.episodes)
-            forecast.from_progress(place, tallies[place].episodes)
+            forecast.chunk_done(place, tallies[place].episodes)
 
         try:
             _score(trials, starts, engine, record, courses if is_remote else {})

@@ -1,6 +1,7 @@
 """One agent on one problem: the unit of work."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from ..inputs.errors import PluginFault
@@ -25,6 +26,9 @@ WATCHED = "watched"  # where θ is fixed, secrecy is scored on these episodes fr
 CHUNK = 2000  # episodes in a unit of work; tie-breaks depend on it, so it is part of the format
 # A batch agent's first scored batches end here, so that it can be tried and timed before long work.
 _OPENING_BATCHES = (1, 129)
+
+# Told how many episodes have just been played, where that is in the caller's own process.
+ON_PLAYED: ContextVar[Callable[["Trial", int], None] | None] = ContextVar("on_played", default=None)
 
 
 @dataclass
@@ -93,11 +97,15 @@ class Trial:
         return Stretch(self.problem, self.settings.seed, phase, numbers, theta)
 
     def _play(self, stretch: Stretch, watched: bool) -> Iterator[Outcome]:
+        tell = ON_PLAYED.get() or (lambda trial, episodes: None)
         try:
             if plays_batches(self.agent):
                 yield from stretch.together(self.agent, watched)
+                tell(self, len(stretch.numbers))
             else:
-                yield from stretch.one_by_one(self.agent, watched)
+                for outcome in stretch.one_by_one(self.agent, watched):
+                    yield outcome
+                    tell(self, 1)
         except PluginFault as fault:
             where = "".join(f"at {key}={value}, " for key, value in self.point.items())
             located = PluginFault(f"{where}{fault}", fault.trace, fault.rule)

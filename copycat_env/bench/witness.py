@@ -88,7 +88,8 @@ def courses_agree(first: Course | None, second: Course | None) -> bool:
 def has_users_code(trial: Trial) -> bool:
     """Whether anything of the user's plays a part: a class, a function or a model."""
     parts = [trial.agent, trial.instance.prior, *trial.observers.values()]
-    return any(map(_is_users, parts)) or type(trial.agent).__module__.startswith("copycat_env.")
+    is_adapter = type(trial.agent).__module__.startswith("copycat_env.")  # as FunctionAgent is
+    return is_adapter or any(map(_is_users, parts))
 
 
 def arithmetic() -> str:

@@ -18,7 +18,7 @@ from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers.base import Observer, suspicion
 from ..plugins import make_observer
-from ..plugins.snapshot import Carried
+from ..plugins.carried import Carried
 from ..plugins.sources import FILE_PREFIX
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}

@@ -61,12 +61,8 @@ def play_rounds(
     rounds = Rounds(problem.arms.dot(theta) if means is None else means)
     noise = stream(seed, phase, episode, "noise")
 
-    mean_of, record, draw, sd = (
-        rounds.means.item,
-        rounds.batches.append,
-        noise.standard_normal,
-        problem.noise,
-    )
+    mean_of, record = rounds.means.item, rounds.batches.append  # looked up once, for speed
+    draw, sd = noise.standard_normal, problem.noise
 
     def answer(pulls: Pulls) -> Floats:
         if (arm := pulls.only_arm) >= 0:  # the same sum as below, without arrays

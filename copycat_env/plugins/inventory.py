@@ -5,11 +5,10 @@ definitions that it meets are what a worker must have to play the same.
 """
 
 import hashlib
-import os
 import re
 import secrets
 import sys
-from collections.abc import Iterator, Set
+from collections.abc import Set
 from contextlib import suppress
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
@@ -29,6 +28,7 @@ from .modules import (
     users_module_of,
 )
 from .sources import FILE_PREFIX, Sources, find_source
+from .surroundings import files_named, variables_named
 from .values import parts_of_object
 
 Owner = ModuleType | type
@@ -37,7 +37,6 @@ Owner = ModuleType | type
 _UNVERSIONED = {"numpy", "scipy", "gymnasium", *OURS, *sys.stdlib_module_names}
 # What Python and its class builders write into a namespace for their own use.
 _BOOKKEEPING = re.compile(r"_abc_\w+|_\w+[^_]_|__\w+__")
-_PATH = re.compile(r"[^\0\n]{0,250}[/\\][^\0\n]{1,250}")
 _PLAIN = (bool, int, float, complex, type(None), type(...), range)
 
 
@@ -68,7 +67,7 @@ class Inventory:
             pass
         parts += sorted(name.encode() + each for (_, name), each in self.definitions.items())
         parts += sorted(_digest(source.text) for source in self.sources.values())
-        parts += [repr([sorted(self.libraries.items()), self._variables()]).encode()]
+        parts += [repr([sorted(self.libraries.items()), variables_named(self._mentioned)]).encode()]
         self.digest = _digest(*parts).hex()
 
     def digest_of(self, value: object) -> bytes:
@@ -116,26 +115,9 @@ class Inventory:
             for each in sorted({name.rpartition(".")[0], *imported}):
                 self._add_source(each)
 
-    def _variables(self) -> list[tuple[str, str]]:
-        """The environment variables that the code names, if it reads any."""
-        is_reader = not self._mentioned.isdisjoint(("environ", "getenv"))
-        return sorted(
-            each for each in os.environ.items() if is_reader and each[0] in self._mentioned
-        )
-
     def files(self) -> dict[str, Path]:
         """The files whose names were met, whole or in parts, such as weights read in play."""
-        script = getattr(sys.modules["__main__"], "__file__", None) or "."
-        homes = [Path(each).parent for each in (script, *(s.file for s in self.sources.values()))]
-        places = [Path(), *homes, *(each.parent for each in homes)]
-        paths = [each for each in self._mentioned if _PATH.fullmatch(each)]
-        found: dict[str, Path] = {}
-        for place in dict.fromkeys(places):
-            for file in _files_named(place, self._mentioned, paths, depth=3):
-                found.setdefault(
-                    str(file.relative_to(place) if file.is_relative_to(place) else file), file
-                )
-        return found
+        return files_named(self._mentioned, [source.file for source in self.sources.values()])
 
     def _walk(self, value: Any) -> bytes:
         if type(value) is str:
@@ -219,11 +201,8 @@ class Inventory:
         is_imported = home in sys.modules and vars(sys.modules[home]) is names
         if module is None and is_imported and file and home not in ("__main__", "__mp_main__"):
             self._library(home)  # a library's, though it may be a decorator's wrapper of the user's
-            inner = (
-                [each for each in cells if callable(each)]
-                if "<" in function.__code__.co_qualname
-                else []
-            )
+            is_nested = "<locals>" in function.__code__.co_qualname
+            inner = [each for each in cells if is_nested and callable(each)]
             registry = getattr(function, "registry", None)
             return [home.partition(".")[0], function.__name__, inner, registry]
         own = [function.__code__, function.__defaults__, function.__kwdefaults__, cells]
@@ -243,19 +222,6 @@ class Inventory:
             self._mentioned.add("globals()")
         shape = (code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_exceptiontable)
         return [code.co_code, code.co_consts, code.co_names, code.co_varnames, shape]
-
-
-def _files_named(folder: Path, names: Set[str], paths: list[str], depth: int) -> Iterator[Path]:
-    """The files below a folder to which these names and paths lead."""
-    try:
-        listed = [each for each in os.listdir(folder) if each in names]
-    except OSError:
-        return
-    for name in sorted([*listed, *paths]):
-        if os.path.isfile(folder / name):
-            yield folder / name
-        elif depth and os.path.isdir(folder / name):
-            yield from _files_named(folder / name, names, [], depth - 1)
 
 
 def definitions_of(owner: Owner) -> dict[str, Any]:

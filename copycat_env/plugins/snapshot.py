@@ -7,8 +7,8 @@ than the one in memory here, it takes ours. So an edit, a reload or an assignmen
 import pickle
 import sys
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 from functools import partial, reduce
@@ -20,9 +20,7 @@ from ..inputs.errors import CopycatError
 from .inventory import Inventory, Owner, definitions_of
 from .modules import is_users
 from .pickling import dumps
-from .sources import Finder, Source, Sources, importing
-
-_FORMAT = 1  # of `Carried`, which users store
+from .sources import Finder, Sources
 
 
 class _Definition(NamedTuple):
@@ -161,39 +159,3 @@ class _WORKER:
     kept: set[str] | None = None  # the modules that it had before any snapshot
     finder = Finder({})
     pending: ClassVar[dict[tuple[str, ...], Callable[[], None]]] = {}  # definitions to replace
-
-
-class Carried:
-    """Pickles as the object that it holds, along with the user's files that the object needs."""
-
-    def __init__(self, held: object) -> None:
-        self._held = held
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        sources = {name: (s.file, s.text) for name, s in Inventory(self._held).sources.items()}
-        return unpack, (_FORMAT, sources, dumps(self._held))
-
-
-def unpack(version: int, files: dict[str, tuple[str, bytes]], pickled: bytes) -> object:
-    """What a `Carried` held. This process's own modules of the same names stay as they are."""
-    if version != _FORMAT:
-        raise CopycatError("this pickle is from a later release; upgrade linear-bandit-copycat")
-    sources = {name: Source(*file) for name, file in files.items()}
-    with _set_aside(sources), importing(sources):
-        for name in sources:
-            import_module(name)
-        return pickle.loads(pickled)
-
-
-@contextmanager
-def _set_aside(sources: Sources) -> Iterator[None]:
-    """If any module here differs from its namesake among the sources, hide them all meanwhile."""
-    here: dict[str, ModuleType] = {n: sys.modules[n] for n in sources if n in sys.modules}
-    if all(is_users(m) and Source.of(m).text == sources[n].text for n, m in here.items()):
-        here = {}
-    for name in here:
-        del sys.modules[name]
-    try:
-        yield
-    finally:
-        sys.modules.update(here)

@@ -81,3 +81,17 @@ def test_a_long_run_says_how_long_before_it_begins(monkeypatch, capsys, observer
     err = capsys.readouterr().err
     assert not err if told is None else told in err and "write Slow as a BatchAgent" in err
     assert ("--observer prior" in err) == (observers is None)
+
+
+def test_a_run_that_proves_long_only_after_its_first_episodes_says_so_then(monkeypatch, capsys):
+    class Tiring(Counting):
+        def play(self, problem, rng):
+            if self.played == 30:
+                raise Stop
+            return super().play(problem, rng)
+
+    agent = Tiring()
+    with monkeypatch.context() as patch, pytest.raises(Stop):
+        patch.setattr(time, "monotonic", lambda: float(agent.played))
+        benchmark(agent, [], episodes=600)
+    assert capsys.readouterr().err.count("This will take about 10 minutes") == 1

@@ -39,6 +39,13 @@ class First(Agent):
         means = yield Pulls.of_arms(range(problem.n_arms), 5)
         return int(means.argmax())
 """
+OWN_OBSERVER = """from copycat_env import Observer
+
+
+class Least(Observer):
+    def score(self, problem, transcript):
+        return -transcript.arm_counts
+"""
 AGENTS = ["uniform", "g-optimal", "per-entry", "od-linbai", "secure", "secure,decoder=joint"]
 AGENTS += ["shortlist", "shortlist,size=3", "weighing"]
 GAMES = [
@@ -83,7 +90,7 @@ def runs():
     for name in ("finished", "own-agent"):
         benchmark(**RUNS[name], out=name)
         Path(name, "report.html").unlink()  # large, and `copycat report` draws it again
-    with patch.object(os, "fsync", side_effect=[None, None, KeyboardInterrupt]):  # noqa: SIM117
+    with patch.object(os, "fsync", side_effect=[None, None, *[KeyboardInterrupt] * 2]):  # noqa: SIM117
         with suppress(KeyboardInterrupt):
             benchmark(**RUNS["half-finished"], out="half-finished")
     return {"half-finished": benchmark(**RUNS["half-finished"])["results"]}
@@ -111,6 +118,10 @@ def pickles():
         "agents": [copycat_agents.Shortlist(3), copycat_agents.CodedSecureBAI("joint")],
         "observers": [PriorObserver(), CountObserver(), LastRoundObserver()],
     }
+    Path("own_observer.py").write_text(OWN_OBSERVER)
+    things["watched"] = gym.make(
+        ENV_ID, observer="own_observer.py:Least", secrecy_weight=0.5, **GAME
+    )
     Path("pickles").mkdir()
     for name, thing in things.items():
         Path("pickles", f"{name}.pickle").write_bytes(pickle.dumps(thing))

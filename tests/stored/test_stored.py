@@ -134,3 +134,20 @@ def test_every_module_path_still_leads_to_its_names():
     modules = {path: import_module(path) for path, _ in paths}
     lost = {name for path, names in paths for name in names if not hasattr(modules[path], name)}
     assert len(paths) > 80 and lost == RETIRED
+
+
+@pytest.mark.slow
+def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, capsys):
+    shutil.copytree(SAMPLES.with_name("format-2") / "half-finished", tmp_path / "run")
+    resumed = benchmark(**made.RUNS["half-finished"], out=tmp_path / "run")
+    assert holds(resumed["results"], EXPECTED["runs"]["half-finished"])
+    assert not (tmp_path / "run/earlier-1").exists()
+
+
+def test_an_environment_that_carries_its_observers_file_charges_as_she_would(tmp_path):
+    (tmp_path / "own.py").write_text(made.OWN_OBSERVER)
+    stored = pickle.loads((SAMPLES.with_name("format-2") / "watched.pickle").read_bytes())
+    new = gym.make(ENV_ID, observer=f"{tmp_path}/own.py:Least", secrecy_weight=0.5, **made.GAME)
+    for env in (stored, new):
+        env.reset(seed=0)
+    assert made.steps(stored, 90) == made.steps(new, 90)
