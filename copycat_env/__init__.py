@@ -7,7 +7,6 @@ import gymnasium
 
 from . import moved
 from .envs.policy import PolicyAgent
-from .envs.step_driver import play
 from .inputs.arrays import whiten
 from .inputs.errors import CopycatError, PluginFault, Unsuitable
 from .instances.catalogue import make_instance
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
     from .bench.auditing import audit
     from .bench.run import benchmark
     from .checks import check
+    from .envs.step_driver import play
     from .instances.tables import read_table
     from .reports.results import Results
 
@@ -76,12 +76,13 @@ _LATE = {
     "audit": "bench.auditing",
     "benchmark": "bench.run",
     "check": "checks",
+    "play": "envs.step_driver",
     "read_table": "instances.tables",
 }
 
 
 def __getattr__(name: str) -> object:
-    if f"{__name__}.{name}" in moved.MOVED:
+    if name in ("plugins", "rl") or f"{__name__}.{name}" in moved.MOVED:
         return import_module(f".{name}", __name__)
     if name not in _LATE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -81,6 +81,7 @@ def plot(weights: list[float], rows: list[Row], uniform: Row, path: Path) -> Non
     for name, label in {"count": "count (trained against)", "trained": "a fresh Chloe"}.items():
         draw(copies, [row["observers"][name] for row in rows], "copy", label)
     copies.axhline(1 / 8, color="grey", linestyle="--", label="a blind guess")
+    copies.set_ylim(0, 1.45 * copies.get_ylim()[1])  # room for the legend
     for axes, title in ((errors, "error rate"), (copies, "copy rate")):
         axes.set(xlabel="secrecy_weight", ylabel=title)
         axes.legend()

@@ -18,7 +18,6 @@ from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers.base import Observer, suspicion
 from ..plugins import make_observer
-from ..plugins.carried import Carried
 from ..plugins.sources import FILE_PREFIX
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
@@ -70,6 +69,8 @@ class Game:
         # An observer from a file has no module that another process could import.
         if not type(self.observer).__module__.startswith(FILE_PREFIX):
             return vars(self)
+        from ..plugins.carried import Carried
+
         return vars(self) | {"observer": Carried(self.observer)}
 
     def spaces(self) -> tuple[Space[Any], Space[Any]]:

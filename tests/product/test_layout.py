@@ -24,7 +24,7 @@ def test_a_built_in_agent_imports_only_what_a_user_may(file):
 def test_every_form_of_import_takes_an_old_path_in_a_new_process():
     script = """
 import copycat_env
-assert copycat_env.agent.Agent is copycat_env.Agent
+assert copycat_env.agent.Agent is copycat_env.Agent and copycat_env.rl.LeaderFirst
 from copycat_env import vector
 from copycat_env.bench import plots
 from copycat_env.drivers import *
