@@ -2,62 +2,87 @@
 
 import os
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ..inputs.errors import CopycatError
+from ..inputs.labels import printable
 from ..inputs.limits import MAX_SEED, whole
+from ..instances.tables.table import Choice, Choices
 from ..model.priors import Logged
 from ..model.problem import Problem
 from ..model.streams import SCORED, stream
 from ..model.threads import one_thread
 from ..model.versions import versions
 from ..observers import Observer
+from ..observers.prior import log_prior
 from ..reports.files import FORMAT
 from ..reports.results import Results
-from ..secrecy.panel import CALIBRATION, SELECTION, TRAINING, Panel, secrecy_figures
+from ..secrecy.figures import SetTally, secrecy_figures, strongest_of
+from ..secrecy.panel import CALIBRATION, Panel, Sighting
 from ..secrecy.suspects import least_calibration
 from .lineup import Named, observers_from
-from .logs import read_log
+from .log_tables import Layout, read_log_table
+from .logs import Log, is_json_lines, read_log
 from .settings import checked_coverage
 
-_PHASES = (TRAINING, SELECTION, CALIBRATION, SCORED)
+_FOLDS = 5
+_AMPLE = 4000  # episodes to train on; a log of over four times as many trains on a quarter
+_LOPSIDED = 0.8  # one arm's share of the wins, from which little is left to leak
+_MISFIT = 10  # nats by which a log's own frequencies may beat the prior that it names
 
 
 def audit(
-    path: str | os.PathLike[str],
+    path: object,
     observers: Named[Observer] | None = None,
     *,
     coverage: float = 0.95,
     seed: int = 0,
+    run: Choices | None = None,
+    step: Choice | None = None,
+    arm: Choice | None = None,
+    best: Choice | None = None,
+    truth: object = None,
+    sheet: Choice | None = None,
+    header: int | None = None,
+    encoding: str | None = None,
 ) -> Results:
     """Measure what a log of pulls gives away, as `benchmark` does for an agent.
 
-    The episodes are shuffled by `seed`, and dealt equally to training, the choice of the strongest
-    observer, calibration and scoring.
+    The episodes are shuffled by `seed` and dealt into five folds. Each fold is seen by observers
+    who were trained and calibrated on the others. One chooses the strongest, and four are scored.
+
+    Args:
+        path: a file in JSON Lines, or a table with a row for each pull, in any form that
+            `read_table` takes.
+        run, step, arm: a table's columns. By default they are found by name. Several may make
+            up a run. With no step, the rows are in order.
+        best: the column of the truly best arm. The learner's own answer will not do.
+        truth: a second table, with each run and its best arm, if the first has no such column.
+        sheet, header, encoding: as for `read_table`.
     """
     coverage, seed = checked_coverage(coverage), whole("seed", seed, 0, MAX_SEED)
-    watchers, file = observers_from(observers), Path(path)
-    log = read_log(file)
-    needed = len(_PHASES) * least_calibration(coverage)
-    if len(log.episodes) < needed:
-        raise CopycatError(
-            f"coverage {coverage:g} needs at least {needed} episodes, and {file} has "
-            f"{len(log.episodes)}; log more, or lower the coverage"
-        )
-    order = stream(seed, "audit", 0, "deal").permutation(len(log.episodes))
-    dealt = {
-        phase: [log.episodes[each] for each in order[place :: len(_PHASES)]]
-        for place, phase in enumerate(_PHASES)
-    }
-    arms, prior = log.instance.arms, log.instance.prior
-    if not log.has_prior:
-        wins = tuple(int(each.best.argmax()) for each in dealt[TRAINING])
-        prior = Logged(prior.dim, prior.scale, wins)
+    watchers = observers_from(observers)
+    file = Path(path) if isinstance(path, str | os.PathLike) else Path("table")
+    layout = Layout(run, step, arm, best, truth, sheet, header, encoding)
+    if isinstance(path, str | os.PathLike) and is_json_lines(file):
+        if given := [key for key, value in vars(layout).items() if value is not None]:
+            raise CopycatError(f"--{given[0]} ({given[0]}=) is for a table, and {file} is JSON")
+        log = read_log(file)
+    else:
+        log = read_log_table(path, layout)
+    warnings = [*log.warnings, *_check_episodes(log, file, coverage)]
     budget = max(1, *(each.transcript.n_pulls for each in log.episodes))
-    problem = Problem(arms, budget, log.instance.noise, "linear", prior)
+    problem = log.instance.problem(budget)
     with one_thread():
-        panel = Panel(problem, watchers, seed)
-        panel.rehearse(dealt.__getitem__, coverage)
-        figures = secrecy_figures(panel.tally(dealt[SCORED], SCORED), panel.strongest)
+        has_prior = log.has_prior and _fits_prior(log.episodes, problem)
+        if log.has_prior and not has_prior:
+            warnings.append(
+                "the best arms in this log do not follow its instance's prior, so leaks are "
+                "measured from how often each arm is best in the log."
+            )
+        figures = _cross_fitted(log.episodes, problem, has_prior, watchers, coverage, seed)
     return Results(
         format=FORMAT,
         versions=versions(),
@@ -69,6 +94,69 @@ def audit(
             "seed": seed,
             "observers": list(watchers),
         },
-        instance={"n_arms": problem.n_arms, "rank": problem.rank},
-        results=[{"agent": file.stem, "episodes": len(dealt[SCORED]), **figures}],
+        instance={
+            "n_arms": problem.n_arms,
+            "rank": problem.rank,
+            "notes": [] if log.has_prior else list(log.instance.notes),
+            "warnings": warnings,
+        },
+        results=[{"agent": file.stem, "adaptive": None, **figures}],
     )
+
+
+def _check_episodes(log: Log, file: Path, coverage: float) -> list[str]:
+    """Refuse a log from which no leak could be measured. Return any warnings."""
+    size, needed = len(log.episodes), 4 * least_calibration(coverage)
+    wins = sum((each.best for each in log.episodes), np.zeros(len(log.instance.arms), np.int64))
+    favourite = printable(log.instance.labels[wins.argmax()])
+    if size > 1 and wins.max() == size:
+        raise CopycatError(
+            f"arm {favourite} is best in all {size:,} episodes of {file}, so Chloe would know it "
+            "without looking, and even a learner that shows everything would seem to leak nothing; "
+            "log runs that each have their own θ, or shuffle the arms before each run"
+        )
+    if size < max(needed, _FOLDS):
+        raise CopycatError(
+            f"coverage {coverage:g} needs at least {max(needed, _FOLDS)} episodes, and {file} has "
+            f"{size}; log more, or lower the coverage"
+        )
+    lopsided = (
+        f"arm {favourite} is best in {wins.max():,} of the {size:,} episodes, so little is left "
+        "to leak, and a small figure says little of the learner; vary θ more from run to run."
+    )
+    return [lopsided] * bool(wins.max() >= _LOPSIDED * size)
+
+
+def _fits_prior(episodes: list[Sighting], problem: Problem) -> bool:
+    """Whether the prior foretells each best arm about as well as the other episodes do."""
+    winners = np.array([each.best.argmax() for each in episodes])
+    expected, others = np.exp(log_prior(problem))[winners], np.bincount(winners)[winners] - 1
+    learned = (others + problem.n_arms * expected) / (len(winners) - 1 + problem.n_arms)
+    return bool(np.log(learned / expected).sum() < _MISFIT)
+
+
+def _cross_fitted(
+    episodes: list[Sighting],
+    problem: Problem,
+    has_prior: bool,
+    observers: dict[str, Observer],
+    coverage: float,
+    seed: int,
+) -> dict[str, Any]:
+    shuffled = [episodes[n] for n in stream(seed, "audit", 0, "deal").permutation(len(episodes))]
+    folds, panels = [shuffled[fold::_FOLDS] for fold in range(_FOLDS)], []
+    for fold in range(_FOLDS):
+        others = [each for place, each in enumerate(shuffled) if place % _FOLDS != fold]
+        wins = tuple(int(each.best.argmax()) for each in others)
+        prior = problem.prior if has_prior else Logged(problem.dim, problem.prior.scale, wins)
+        own = Problem(problem.arms, problem.budget, problem.noise, problem.coding, prior)
+        panels.append(Panel(own, observers, seed))
+        panels[-1].train(others[: max(_AMPLE, len(episodes) // 4)])
+    evidence = [panel.evidence(folds[n], CALIBRATION, n) for n, panel in enumerate(panels)]
+    tallies = []
+    for fold, panel in enumerate(panels):
+        panel.calibrate(evidence[:fold] + evidence[fold + 1 :], coverage)
+        tallies.append(panel.tally(folds[fold], SCORED, fold))
+    scored = {label: sum((each[label] for each in tallies[1:]), SetTally()) for label in observers}
+    figures = secrecy_figures(scored, strongest_of(tallies[0]))
+    return {"episodes": scored["prior"].episodes, **figures}

@@ -3,7 +3,7 @@
 import itertools
 import json
 import shutil
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ from ..inputs.errors import CopycatError
 from ..model.versions import behaviour_of
 from ..reports.files import RUN_FORMAT, damaged, read_document, write_document
 from ..reports.outputs import OUTPUTS
-from ..secrecy.suspects import SetTally
+from ..secrecy.figures import SetTally
 from .identity import (
     Basis,
     digest_of_file,
@@ -172,7 +172,7 @@ class Checkpoint:
 
 def _tally(stored: dict[str, Any]) -> Tally:
     observers = {label: SetTally(**sums) for label, sums in stored["observers"].items()}
-    return Tally(**stored | {"observers": observers})
+    return replace(Tally(**stored), observers=observers)
 
 
 def _last_change(path: Path) -> int:

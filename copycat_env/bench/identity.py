@@ -17,8 +17,6 @@ from ..inputs.specs import options_of
 from ..model.batch_agent import plays_batches
 from ..model.instance import Instance
 from ..model.versions import behaviour_of
-from ..observers import TrainedObserver
-from ..observers.overview import MANY_ARMS
 from ..plugins.inventory import Inventory
 from ..plugins.modules import is_ours
 from ..plugins.values import hidden_parts
@@ -101,12 +99,10 @@ class Basis:
     def of(cls, trial: Trial, inventories: dict[str, Inventory]) -> "Basis":
         """The basis as far as it is known before play."""
         code = {part: [inventories[part].digest] for part in parts_of(trial)}
-        is_trained = any(isinstance(each, TrainedObserver) for each in trial.observers.values())
-        screens = is_trained and trial.problem.n_arms >= MANY_ARMS
         parts = [
             "game",
             "secrecy",
-            *["screen"] * screens,
+            *["information"] * trial.is_watched,
             *["batches"] * plays_batches(trial.agent),
         ]
         return cls({part: behaviour_of(part) for part in parts}, code)

@@ -1,7 +1,8 @@
-"""Reading the log of a learner that ran elsewhere. docs/audit.md gives the format."""
+"""Reading a log in JSON Lines. docs/audit.md gives the format."""
 
 import json
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,18 @@ class Log:
     instance: Instance
     has_prior: bool
     episodes: list[Sighting]
+    warnings: list[str] = field(default_factory=list)
+
+
+def is_json_lines(path: Path) -> bool:
+    """Whether the file is meant as JSON Lines, and not as a table."""
+    start = b""
+    if path.is_file():  # a pipe can be read only once, so its name must tell
+        with suppress(OSError), path.open("rb") as file:
+            start = file.read(400)
+    text = start.decode(json.detect_encoding(start), "ignore").lstrip().lstrip("\0")
+    suffix = path.suffix.lower()
+    return text[:1] == "{" or suffix in (".jsonl", ".json") or not (text or suffix == ".csv")
 
 
 def read_log(path: Path) -> Log:

@@ -37,7 +37,7 @@ def from_format_1(
         "data": [sketch_of(trial.instance) if is_same_data else None for trial in trials],
         "bases": bases,
         "played_with": [[{"linear-bandit-copycat": "0.1.0"}] for _ in trials],
-        "tallies": stored["tallies"],
+        "tallies": [each | {"strongest": {}} for each in stored["tallies"]],
     }
 
 
@@ -61,8 +61,7 @@ def _digest_of_plugin(part: str, plugin: object, inventory: Inventory) -> str | 
         point = registered(kind).get(label.partition(",")[0].strip())
         if behaviour_of(name) != 1 or name not in (label, point and point.attr):
             return None
-        unfitted = {"_shape": None, "_model": None} if name == "TrainedObserver" else {}
-        state, texts = declared_options(plugin) | unfitted, []
+        state, texts = declared_options(plugin), []
     elif module.startswith(FILE_PREFIX):
         state = vars(plugin)
         texts = [inventory.sources[each].text for each in sorted(inventory.sources)]

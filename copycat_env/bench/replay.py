@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
-from ..model.streams import SCORED
+from ..model.streams import PAIRED, SCORED, TWIN
 from ..model.threads import one_thread
 from ..model.verdict import best_arms
 from ..secrecy.panel import CALIBRATION, SELECTION, TRAINING, Panel, Sighting
 from .trial import WATCHED, Trial
 
-_PHASES = (SCORED, WATCHED, TRAINING, SELECTION, CALIBRATION)
+_PHASES = (SCORED, WATCHED, TRAINING, SELECTION, CALIBRATION, PAIRED, TWIN)
 
 
 def replay(trials: list[Trial], episode: str) -> Iterator[str]:

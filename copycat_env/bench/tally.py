@@ -3,22 +3,23 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ..secrecy.figures import SetTally, secrecy_figures
 from ..secrecy.intervals import binomial_interval
-from ..secrecy.panel import secrecy_figures
-from ..secrecy.suspects import SetTally
 
 
 @dataclass
 class Tally:
     """Sums over the scored episodes so far."""
 
-    strongest: str = "prior"
+    strongest: dict[str, str] = field(default_factory=dict)
     episodes: int = 0
     errors: int = 0
     max_pulls: int = 0
     altered: int = 0
     observers: dict[str, SetTally] = field(default_factory=dict)
     unseeded: bool = False  # whether a global generator was drawn on
+    adaptive: bool | None = None
+    pairs: int = 0  # of episodes that told so; none for a chunk that follows another
 
     def __add__(self, later: "Tally") -> "Tally":
         return Tally(
@@ -32,6 +33,8 @@ class Tally:
                 for key, new in later.observers.items()
             },
             self.unseeded or later.unseeded,
+            later.adaptive if later.pairs else self.adaptive,
+            later.pairs or self.pairs,
         )
 
     def figures(self) -> dict[str, Any]:
@@ -44,5 +47,7 @@ class Tally:
             "max_pulls": self.max_pulls,
             "altered_episodes": self.altered,
             "repeatable": not self.unseeded,
+            "adaptive": self.adaptive,
+            "paired_replays": self.pairs,
             **secrecy_figures(self.observers, self.strongest),
         }

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ..inputs.errors import PluginFault
 from ..inputs.specs import Value
@@ -12,7 +12,7 @@ from ..model.batch_driver import most_episodes
 from ..model.global_streams import numpy_state
 from ..model.instance import Instance
 from ..model.problem import Problem
-from ..model.streams import SCORED
+from ..model.streams import PAIRED, SCORED, TWIN
 from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers import Observer
@@ -24,8 +24,9 @@ from .tally import Tally
 
 WATCHED = "watched"  # where θ is fixed, secrecy is scored on these episodes from the prior
 CHUNK = 2000  # episodes in a unit of work; tie-breaks depend on it, so it is part of the format
-# A batch agent's first scored batches end here, so that it can be tried and timed before long work.
+# A batch agent's first batches end here, so that it can be tried and timed before long work.
 _OPENING_BATCHES = (1, 129)
+_FEWEST_PAIRS = 100
 
 # Told how many episodes have just been played, where that is in the caller's own process.
 ON_PLAYED: ContextVar[Callable[["Trial", int], None] | None] = ContextVar("on_played", default=None)
@@ -63,6 +64,8 @@ class Trial:
         if phase in (SCORED, WATCHED):
             return self.settings.episodes
         size = max(self.settings.rehearsals, 2 * least_calibration(self.settings.coverage))
+        if phase in (PAIRED, TWIN):
+            return max(size // 2, _FEWEST_PAIRS)
         return size // 2 if phase == SELECTION else size
 
     def batch_of(self, phase: str, number: int) -> range:
@@ -70,7 +73,11 @@ class Trial:
         if not plays_batches(self.agent):
             return range(number, number + 1)
         chunk = number - number % CHUNK
-        edges = [chunk, *(_OPENING_BATCHES if phase == SCORED else ()), chunk + CHUNK]
+        edges = [
+            chunk,
+            *(_OPENING_BATCHES if phase in (SCORED, PAIRED, TWIN) else ()),
+            chunk + CHUNK,
+        ]
         start = max(edge for edge in edges if edge <= number)
         stop = min(edge for edge in edges if edge > number)
         size = most_episodes(self.problem)
@@ -120,11 +127,29 @@ class Trial:
         nothing, truths = Transcript(self.problem.n_arms), self._stretch(phase, numbers).truths()
         return (Sighting(f"{phase}:{n}", nothing, best_arms(means)) for n, _, means in truths)
 
+    def adapts(self) -> tuple[bool | None, int]:
+        """Whether the pulls ever changed with the payoffs, and in how many pairs of episodes.
+
+        The agent has the same random stream in both of a pair. If its pulls change even with the
+        same payoffs, the pairs cannot tell, and the answer is None.
+        """
+        numbers = range(self.size_of(PAIRED))
+        equal: list[Transcript] = []  # a fixed plan's two objects are compared once
+        pairs = zip(self.play(PAIRED, numbers), self.play(TWIN, numbers), strict=True)
+        for one, twin in pairs:
+            if [one.transcript, twin.transcript] != equal and one.transcript != twin.transcript:
+                batch = self.batch_of(PAIRED, one.number)
+                again = list(self.play(PAIRED, batch))[batch.index(one.number)]
+                return (again.transcript == one.transcript) or None, one.number + 1
+            equal = [one.transcript, twin.transcript]
+        return False, len(numbers)
+
     def begin(self, first: int) -> tuple[Panel, Tally]:
         """Rehearse, then score the chunk that starts at episode `first`."""
+        adaptive, pairs = self.adapts() if self.is_watched else (None, 0)
         panel = Panel(self.problem, self.observers, self.settings.seed)
-        panel.rehearse(self.sightings, self.settings.coverage)
-        return panel, self.score(panel, first)
+        panel.rehearse(self.sightings, self.settings.coverage, is_futile=adaptive is False)
+        return panel, replace(self.score(panel, first), adaptive=adaptive, pairs=pairs)
 
     def score(self, panel: Panel, first: int) -> Tally:
         """Score the chunk that starts at episode `first`."""

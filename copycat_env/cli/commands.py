@@ -100,9 +100,14 @@ def _bench(args: Namespace) -> None:
 
 
 def _audit(args: Namespace) -> None:
-    _show(
-        lambda: audit(args.file, args.observer, coverage=args.coverage, seed=args.seed), args.json
-    )
+    def compute() -> Results:
+        options = {key: getattr(args, key) for key in options_of(audit) if hasattr(args, key)}
+        results = audit(args.file, args.observer, **options)
+        for note in results["instance"]["notes"]:
+            _tell(note)
+        return results
+
+    _show(compute, args.json)
 
 
 def _report(args: Namespace) -> None:

@@ -8,7 +8,7 @@ from ..inputs.errors import CopycatError, unknown
 from ..inputs.specs import Value, parse_value
 from ..model.coding import RULES
 from ..model.versions import __version__
-from .table_flags import add_table_arguments
+from .table_flags import add_log_arguments, add_table_arguments
 
 
 class _Parser(argparse.ArgumentParser):
@@ -54,7 +54,8 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     _bench_arguments(commands["bench"])
     commands["report"].add_argument("folder", metavar="DIR", help="the folder given to --out")
     commands["check"].add_argument("spec", metavar="SPEC", help="such as my_agent.py:Greedy")
-    commands["audit"].add_argument("file", metavar="FILE", help="a log in JSON Lines")
+    commands["audit"].add_argument("file", metavar="FILE", help="a table of pulls, or JSON Lines")
+    add_log_arguments(commands["audit"])
     for name in ("bench", "audit"):
         _secrecy_arguments(commands[name])
 
@@ -108,7 +109,7 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _secrecy_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--observer", action="append", metavar="SPEC", help="named as agents are (all built-ins)")
+    add("--observer", action="append", metavar="SPEC", help="named as agents are (all but neural)")
     add(
         "--coverage",
         type=_number,

@@ -1,6 +1,7 @@
 """The command line's options for a table."""
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 
 from ..inputs.errors import CopycatError
 from ..instances.tables.reading import read_table
@@ -33,10 +34,27 @@ def add_table_arguments(parser: ArgumentParser) -> None:
     add("--minimise", "--minimize", action="store_const", const=True, help="a lower response wins")
     add("--label", metavar="COLUMN", help="names the arms (a column of names, or row numbers)")
     add("--categories", action="append", metavar="A,B,...", help="categories, even if numbers")
+    _add_file_arguments(add)
+    add("--decimal", metavar="MARK", help="the decimal mark, . or , (detected)")
+
+
+def add_log_arguments(parser: ArgumentParser) -> None:
+    """Add the flags for a log that is a table."""
+    add = parser.add_argument_group(
+        "a table with a row for each pull", "Give a column by name, or by number from 1."
+    ).add_argument
+    add("--run", action="append", metavar="A,B,...", help="tell the runs apart (found by name)")
+    add("--step", metavar="COLUMN", help="orders a run's pulls (found by name, or the rows' order)")
+    add("--arm", metavar="COLUMN", help="the arm pulled, by name or number (found by name)")
+    add("--best", metavar="COLUMN", help="the truly best arm, not the learner's answer (by name)")
+    add("--truth", metavar="FILE", help="a second table, of each run and its truly best arm")
+    _add_file_arguments(add)
+
+
+def _add_file_arguments(add: Callable[..., object]) -> None:
     add("--sheet", metavar="SHEET", help="a workbook's sheet (the one that holds the table)")
     add("--header", type=int, metavar="LINE", help="the line of column names; 0 for none (found)")
     add("--encoding", metavar="NAME", help="such as cp1250 (detected)")
-    add("--decimal", metavar="MARK", help="the decimal mark, . or , (detected)")
 
 
 def table_from(args: Namespace) -> Instance | None:

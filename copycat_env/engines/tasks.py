@@ -86,7 +86,12 @@ def _build() -> dict[str, str]:
     """What must be the same on a worker, for its figures to be those of this process."""
     code = "".join(digest_of_package(name)[:6] for name in OURS)
     rng = stream(0, "build", 0, "draws")
-    draws = [rng.standard_normal(), rng.random(), rng.integers(2**40), *rng.permutation(6)]
+    draws: list[Any] = [
+        rng.standard_normal(),
+        rng.random(),
+        rng.integers(2**40),
+        *rng.permutation(6),
+    ]
     return {
         "Python": ".".join(platform.python_version_tuple()[:2]),
         "linear-bandit-copycat": f"{__version__} (code {code})",

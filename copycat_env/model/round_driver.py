@@ -13,7 +13,7 @@ from .agent import Agent
 from .conversation import converse
 from .problem import Problem
 from .pulls import Pulls
-from .streams import SCORED, stream
+from .streams import PAIRED, SCORED, TWIN, stream
 from .transcript import Transcript
 from .verdict import verdict
 
@@ -60,6 +60,7 @@ def play_rounds(
         theta = theta_of(problem, seed, phase, episode)
     rounds = Rounds(problem.arms.dot(theta) if means is None else means)
     noise = stream(seed, phase, episode, "noise")
+    ties = stream(seed, phase, episode, "ties") if phase in (PAIRED, TWIN) else noise
 
     mean_of, record = rounds.means.item, rounds.batches.append  # looked up once, for speed
     draw, sd = noise.standard_normal, problem.noise
@@ -87,7 +88,7 @@ def play_rounds(
         rounds.altered = True
         means = []
         for action, count in zip(pulls.coefficients, pulls.counts, strict=True):
-            arms = noise.choice((action == action.max()).nonzero()[0], count)
+            arms = ties.choice((action == action.max()).nonzero()[0], count)
             means.append(answer(Pulls.of_arms(arms)).mean())
         return np.array(means)
 

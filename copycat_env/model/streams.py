@@ -7,6 +7,7 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 SCORED = "scored"  # the phase of an environment's episodes, and of those that a benchmark reports
+PAIRED, TWIN = "paired", "twin"  # an episode and its twin differ in θ and noise alone
 
 
 class _HashedSeed(ISpawnableSeedSequence):
@@ -31,6 +32,8 @@ class _HashedSeed(ISpawnableSeedSequence):
 
 def stream(seed: int, phase: str, episode: int, use: str) -> np.random.Generator:
     """The stream for one use ("theta", "noise", "agent", ...) in one episode."""
+    if phase == TWIN and use not in ("theta", "noise"):
+        phase = PAIRED
     seeds: Any = _HashedSeed(f"{seed}/{phase}/{episode}/{use}".encode())
     return np.random.Generator(np.random.PCG64(seeds))
 

@@ -9,7 +9,15 @@ __version__ = "0.2.0"
 # Raise a part's number whenever one seed may give other figures than before: saved work that
 # the part had a hand in is then played again. Built-in agents and observers go by the name of
 # their class. What is not listed is at 1, as in the first release.
-BEHAVIOUR = {"game": 1, "batches": 1, "secrecy": 1, "screen": 1, "tables": 2, "SB3Agent": 2}
+BEHAVIOUR = {
+    "game": 1,
+    "batches": 1,
+    "secrecy": 1,
+    "information": 1,
+    "tables": 2,
+    "SB3Agent": 2,
+    "TrainedObserver": 2,
+}
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "gymnasium", "stable-baselines3", "torch")
 

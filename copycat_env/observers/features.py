@@ -1,5 +1,7 @@
 """What the trained observer notices about an arm in an episode."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -27,6 +29,40 @@ def arm_features(overview: Overview, cells: Ints) -> NDArray[np.float32]:
         *(alignment - overview.alignment.max(axis=2)[episode]).T,
     ]
     return np.array(columns, dtype=np.float32).T
+
+
+def smooth_features(overview: Overview, cells: Ints) -> NDArray[np.float32]:
+    """A row for each of these cells: waves over time, of its pulls and of its comings and goings.
+
+    A weighted sum of these can follow any gentle trend, which suits a linear model.
+    """
+    batch = overview.batch
+    is_asked = np.zeros(overview.counts.size, dtype=bool)
+    is_asked[cells] = True
+    own = is_asked[batch.entry_cell].nonzero()[0]
+    slot, run = (is_asked.cumsum() - 1)[batch.entry_cell[own]], batch.entry_run[own]
+    share, end = (each.astype(np.float32) for each in batch.clock)
+    start, size = end - share, np.abs(batch.entry_value[own])
+
+    def total(of_runs: NDArray[Any], weights: Floats | float = 1.0) -> Floats:
+        return np.asarray(np.bincount(slot, of_runs[run] * weights, len(cells)), np.float64)
+
+    counts, late_counts = overview.counts.ravel()[cells], overview.late_counts.ravel()[cells]
+    n_later = overview.arms_seen_later.ravel()[cells]
+    is_first, is_last = start < 1e-7, end > 1 - 1e-7
+    columns = [
+        *(total(np.sin(n * np.pi * end) - np.sin(n * np.pi * start), size) for n in range(1, 7)),
+        *(total(np.cos(n * np.pi * start) * ~is_first) for n in range(3)),
+        *(total(np.cos(n * np.pi * end) * ~is_last) for n in range(3)),
+        total(is_last),
+        total(share**2),
+        counts > 0,
+        counts**0.5,
+        counts**2,
+        late_counts**0.5,
+        *((n_later < most) & (counts > 0) for most in (1, 2)),
+    ]
+    return np.array(columns, dtype=np.float32).T.round(5)
 
 
 class _View:

@@ -9,7 +9,7 @@ from ..model.problem import Problem
 from ..model.transcripts import Transcripts
 
 WINDOWS = 6
-MANY_ARMS = 2048  # from here on, geometry is in single precision and the trees come after a screen
+MANY_ARMS = 2048  # from here on, geometry is in single precision and a screen looks first
 
 
 class Overview:
@@ -57,15 +57,15 @@ class Overview:
         return np.asarray(ranks)
 
 
-def in_window(share: Floats, end: Floats, window: int) -> Floats:
+def in_window(share: Floats, end: Floats, window: int, windows: int = WINDOWS) -> Floats:
     """How much of each run falls in one of the equal windows of time."""
-    opens, closes = np.linspace(0, 1, WINDOWS + 1)[window : window + 2]
+    opens, closes = np.linspace(0, 1, windows + 1)[window : window + 2]
     return np.asarray(np.maximum(np.minimum(end, closes) - np.maximum(end - share, opens), 0))
 
 
 def _alignment(problem: Problem, weights: Floats) -> Floats:
     """How far each arm lies along weighted sums of the arms, in standard scores."""
-    arms = _centred(problem)
+    arms = centred_arms(problem)
     weights -= weights.mean(axis=-1, keepdims=True)
     rows = weights.reshape(-1, problem.n_arms) if problem.n_arms >= MANY_ARMS else weights
     along = (rows.astype(arms.dtype, copy=False) @ arms @ arms.T).reshape(weights.shape)
@@ -75,6 +75,7 @@ def _alignment(problem: Problem, weights: Floats) -> Floats:
 
 
 @lru_cache(maxsize=2)
-def _centred(problem: Problem) -> Floats:
+def centred_arms(problem: Problem) -> Floats:
+    """The arms less their mean, on a scale of about 1."""
     arms = problem.arms / np.abs(problem.arms).max()
     return np.asarray(arms - arms.mean(axis=0), np.float32 if len(arms) >= MANY_ARMS else None)

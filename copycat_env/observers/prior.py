@@ -21,6 +21,24 @@ class PriorObserver(Observer):
 
 
 @lru_cache(maxsize=4)
+def log_prior(problem: Problem) -> Floats:
+    """The log of each arm's prior chance, drawn towards equal chances by the James-Stein rule.
+
+    Information is measured from this. The noise of a plain estimate would count as a leak.
+    """
+    chances, even = chance_of_being_best(problem), 1 / problem.n_arms
+    noise = float(1 - chances @ chances) / _n_draws(problem)
+    share = min(1.0, noise / max(float(np.sum((chances - even) ** 2)), 1e-300))
+    return locked(np.log((1 - share) * chances + share * even))
+
+
+def _n_draws(problem: Problem) -> int:
+    if isinstance(problem.prior, Logged):
+        return max(len(problem.prior.winners), 1)
+    return int(np.clip(3e10 / problem.arms.size, 5_000, 100_000))
+
+
+@lru_cache(maxsize=4)
 def chance_of_being_best(problem: Problem) -> Floats:
     """Each arm's prior chance of being best, by simulation. A tie goes to the first of its arms.
 
@@ -29,12 +47,11 @@ def chance_of_being_best(problem: Problem) -> Floats:
     """
     if isinstance(problem.prior, Logged):
         counted = np.bincount(problem.prior.winners, minlength=problem.n_arms) + 0.5
-        return locked(counted / counted.sum())
+        return locked(np.asarray(counted / counted.sum()))
     rng = stream(0, "prior", 0, "theta")
-    n_draws = int(np.clip(3e10 / problem.arms.size, 5_000, 100_000))
     block = int(np.clip(1e6 / max(problem.arms.shape), 1, 1000))
     wins, nearness = np.zeros(problem.n_arms), np.zeros(problem.n_arms)
-    for start in range(0, n_draws, block):
+    for start in range(0, _n_draws(problem), block):
         means = problem.prior.sample(rng, block) @ problem.arms.T
         wins += np.bincount(best_arms(means).argmax(axis=1), minlength=problem.n_arms)
         if start < 2_000:  # arms that never win are ranked by how near they come
@@ -42,4 +59,5 @@ def chance_of_being_best(problem: Problem) -> Floats:
             share = (means - low) / np.where(high > low, high - low, 1)
             nearness = np.maximum(nearness, share.max(axis=0))
     wins += 0.01 + 0.5 * nearness**8
-    return locked(wins / wins.sum())
+    wins /= wins.sum()
+    return locked(wins)

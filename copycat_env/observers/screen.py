@@ -1,22 +1,24 @@
-"""A first, cheap look at thousands of arms, which picks those worth the trees' time."""
+"""A first, cheap look at thousands of arms, which picks those worth a full look."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Ints
+from ..inputs.arrays import Floats, Ints, Mask
+from ..model.problem import Problem
 from .overview import Overview
+from .prior import log_prior
 
 _FEWEST_PASSED = 128
 _MISSED = 0.01  # the share of best arms that may fall short of passing, before the margin
 
 
-def glance(overview: Overview, log_prior: Floats) -> list[Floats]:
+def glance(problem: Problem, overview: Overview) -> list[Floats]:
     """What the screen goes by: tables with a row for each episode and a column for each arm."""
     counts, late_counts = overview.counts, overview.late_counts
     return [
         *overview.alignment.swapaxes(0, 1),
-        np.broadcast_to(log_prior, counts.shape),
+        np.broadcast_to(log_prior(problem), counts.shape),
         counts,
         late_counts,
         np.sign(counts),
@@ -33,7 +35,7 @@ class Screen:
     n_passed: int = 0
 
     @classmethod
-    def fitted(cls, glances: Floats, is_best: Ints, taken: Floats) -> "Screen":
+    def fitted(cls, glances: Floats, is_best: Mask, taken: Floats) -> "Screen":
         """The screen for examples of which each wrong one was `taken` with the chance given."""
         from sklearn.linear_model import LogisticRegression
 
@@ -56,7 +58,7 @@ class Screen:
         self.n_passed = max(_FEWEST_PASSED, int(1.25 * needed))
 
     def passed(self, log_odds: Floats) -> Ints:
-        """The cells that go on to the trees, in order."""
+        """The cells that go on, in order."""
         losers = max(log_odds.shape[1] - self.n_passed, 0)
         cutoff = np.partition(log_odds, losers, axis=1)[:, losers, None]
         return np.flatnonzero(log_odds >= cutoff)

@@ -1,7 +1,8 @@
 """The observer who learns an agent's tells from rehearsals."""
 
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,28 +15,37 @@ from ..model.transcript import Transcript
 from ..model.transcripts import Transcripts
 from ..model.versions import installed_version
 from .base import Observer
+from .clues import batches, clues
+from .echoes import echoes
+from .examples import Examples, chance_of_taking
 from .features import arm_features
+from .habits import Habits
+from .judge import Judge, Linear
 from .overview import MANY_ARMS, Overview
-from .prior import chance_of_being_best
+from .pairs import Singles
+from .prior import chance_of_being_best, log_prior
 from .screen import Screen, glance
+from .softmax import Candidates, log_softmax
 
-_BATCH_LOAD = 60_000  # arms and coefficients that are looked at together
 _HELD_OUT = 5  # one rehearsal in this many tests what was learned from the others
-_ARMS_PER_SOURCE = 12  # with three sources, this sets how many arms of an episode are examples
 
 
 class TrainedObserver(Observer):
-    """Learns from rehearsals, with boosted trees on counts, order, signs, company and geometry.
+    """Learns from rehearsals, by counts, order, signs, pairs of arms and geometry.
 
     Her score is the chance that she gives each arm of being best. If what she learned does not
     beat the prior on rehearsals that she held out, she keeps to the prior.
     """
 
+    # In the order in which they look at an episode.
     _screen: Screen | None = None
+    _habits: Habits | None = None
+    _first: Linear | None = None
+    _judge: Judge | None = None
 
     def __init__(self) -> None:
         self._shape: tuple[int, ...] | None = None
-        self._model: Any = None
+        self._model: Any = None  # the trees of one that version 0.1 fitted and pickled
 
     def _depends_on(self) -> list[object]:
         return [*installed_version("scikit-learn").split(".")[:2]]
@@ -47,49 +57,43 @@ class TrainedObserver(Observer):
         best_arms: Ints,
         rng: np.random.Generator,
     ) -> None:
-        self._shape, self._model, self._screen = problem.arms.shape, None, None
+        self._shape = problem.arms.shape
+        self._model = self._first = self._judge = self._habits = self._screen = None
         best_arms = np.asarray(best_arms)
         split = len(transcripts) // _HELD_OUT
         if split < 2 or problem.n_arms < 2 or all(each == transcripts[0] for each in transcripts):
             return
-        from sklearn.ensemble import HistGradientBoostingClassifier
+        import sklearn.ensemble  # noqa: F401 - first, so that its threads are limited too
 
-        examples, labels, glances = _examples(problem, transcripts[split:], best_arms[split:], rng)
-        self._model = HistGradientBoostingClassifier(
-            max_iter=60,
-            learning_rate=0.15,
-            max_leaf_nodes=8,
-            min_samples_leaf=20,
-            l2_regularization=10.0,
-            early_stopping=False,
-            random_state=int(rng.integers(2**31)),
-        )
         with one_thread():
-            self._model.fit(examples, labels)
+            taught = Examples(problem, transcripts[split:], best_arms[split:], rng)
+            both = taught, Examples(problem, transcripts[:split], best_arms[:split], rng)
             if problem.n_arms >= MANY_ARMS:
-                self._screen = Screen.fitted(glances, labels, examples[:, -1])
+                self._screen = Screen.fitted(taught.glances, taught.choices.is_best, taught.taken)
                 self._screen.calibrate(self._ranks(problem, transcripts[:split], best_arms[:split]))
-        if not self._beats_prior(problem, transcripts[:split], best_arms[:split]):
-            self._model = None
+            self._first = Linear.fitted(taught.features, taught.choices)
+            self._habits = taught.habits(self._first.scores(taught.features)) or None
+            if self._habits:
+                for examples in both:
+                    examples.add(self._habits.features)
+                self._first = Linear.fitted(taught.features, taught.choices)
+            for examples in both:
+                examples.add(partial(self._echoes, problem))
+            self._judge = Judge.fitted(*both, rng)
+
+    def _echoes(self, problem: Problem, batch: Transcripts, cells: Ints) -> Singles:
+        look = self._look(problem, Overview(problem, batch))
+        return echoes(problem, batch, look.first_chances, cells)
 
     def _ranks(self, problem: Problem, transcripts: Sequence[Transcript], best_arms: Ints) -> Ints:
         """How many arms the screen puts level with the best or ahead of it, in each episode."""
         assert self._screen is not None
         ranks = []
-        for rows, overview in _overviews(problem, transcripts):
-            odds = self._screen.log_odds(glance(overview, _log_prior(problem)))
+        for rows, batch in batches(problem, transcripts):
+            odds = self._screen.log_odds(glance(problem, Overview(problem, batch)))
             of_best = np.take_along_axis(odds, best_arms[rows, None], axis=1)
             ranks.append((odds >= of_best).sum(axis=1))
         return np.concatenate(ranks)
-
-    def _beats_prior(
-        self, problem: Problem, transcripts: Sequence[Transcript], best_arms: Ints
-    ) -> bool:
-        gain = -_log_prior(problem)[best_arms].sum()
-        for rows, overview in _overviews(problem, transcripts):
-            chances = self._chances(problem, overview)
-            gain += np.log(np.take_along_axis(chances, best_arms[rows, None], axis=1)).sum()
-        return bool(gain > 0)
 
     def score(self, problem: Problem, transcript: Transcript) -> Floats:
         return self.score_many(problem, [transcript])[0]
@@ -99,68 +103,62 @@ class TrainedObserver(Observer):
             raise CopycatError(
                 "the trained observer has not rehearsed on these arms; call its fit method first"
             )
-        if self._model is None:
+        if self._judge is None and self._model is None:
             return [chance_of_being_best(problem)] * len(transcripts)
-        overviews = _overviews(problem, transcripts)
+        chances = self._chances if self._model is None else self._chances_by_trees
+        overviews = (Overview(problem, batch) for _, batch in batches(problem, transcripts))
         with one_thread():
-            return [row for _, each in overviews for row in self._chances(problem, each)]
+            return [row for each in overviews for row in chances(problem, each)]
+
+    def _look(self, problem: Problem, overview: Overview) -> "_Look":
+        assert self._first is not None
+        screened, cells = (
+            np.full(overview.counts.shape, 1 / problem.n_arms),
+            np.arange(overview.counts.size),
+        )
+        if self._screen is not None:
+            log_odds = self._screen.log_odds(glance(problem, overview))
+            screened, cells = np.exp(log_softmax(log_odds)), self._screen.passed(log_odds)
+        features = clues(problem, overview, cells)
+        if self._habits:
+            features = np.hstack([features, self._habits.features(overview.batch, cells)])
+        episode, arm = np.divmod(cells, problem.n_arms)
+        candidates = Candidates(np.bincount(episode), log_prior(problem)[arm])
+        return _Look(screened, cells, candidates, features, self._first.scores(features))
 
     def _chances(self, problem: Problem, overview: Overview) -> Floats:
-        odds, cells = np.empty(overview.counts.shape), np.arange(overview.counts.size)
-        if self._screen is not None:  # an arm that does not pass keeps the screen's odds
-            log_odds = self._screen.log_odds(glance(overview, _log_prior(problem)))
-            odds, cells = np.exp(log_odds.clip(-300, 300)), self._screen.passed(log_odds)
-        rows = _rows(problem, overview, cells, _chance_of_taking(problem, overview))
-        # The trees saw each wrong arm only with the chance in the last column; undo that.
-        odds.ravel()[cells] = np.exp(self._model.decision_function(rows)) * rows[:, -1]
-        return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+        assert self._judge is not None
+        look = self._look(problem, overview)
+        added = echoes(problem, overview.batch, look.first_chances, look.cells)
+        return look.chances(self._judge.scores(np.hstack([look.features, added]), look.candidates))
+
+    def _chances_by_trees(self, problem: Problem, overview: Overview) -> Floats:
+        """The chances as version 0.1 had them, from trees alone."""
+        cells, taken = np.arange(overview.counts.size), chance_of_taking(problem, overview.batch)
+        prior = chance_of_being_best(problem)[cells % problem.n_arms]
+        rows = np.column_stack([arm_features(overview, cells), prior, taken.ravel()])
+        log_odds = self._model.decision_function(rows.astype(np.float32)).reshape(taken.shape)
+        return np.exp(log_softmax(log_odds + np.log(taken)))
 
 
-def _overviews(
-    problem: Problem, transcripts: Sequence[Transcript]
-) -> Iterator[tuple[slice, Overview]]:
-    """The transcripts in batches that stay in the processor's cache, each with its place."""
-    start = load = 0
-    for stop, transcript in enumerate(transcripts, 1):
-        load += problem.n_arms + len(transcript.entry_arm)
-        if load >= _BATCH_LOAD or stop == len(transcripts):
-            batch = Transcripts.of(problem.n_arms, transcripts[start:stop])
-            yield slice(start, stop), Overview(problem, batch)
-            start, load = stop, 0
+@dataclass(frozen=True)
+class _Look:
+    """A first look at a batch: the cells that passed the screen, their features and scores."""
 
+    screened: Floats  # each cell's chance by the screen alone
+    cells: Ints
+    candidates: Candidates
+    features: Singles
+    scores: Floats
 
-def _examples(
-    problem: Problem, transcripts: Sequence[Transcript], best_arms: Ints, rng: np.random.Generator
-) -> tuple[Any, Any, Any]:
-    """The features of some arms of each episode, whether each was best, and the screen's view."""
-    parts = []
-    for rows, overview in _overviews(problem, transcripts):
-        taken = _chance_of_taking(problem, overview)
-        is_best = best_arms[rows, None] == np.arange(problem.n_arms)
-        kept = (rng.random(taken.shape) < taken) | is_best
-        glances = np.array([each[kept] for each in glance(overview, _log_prior(problem))]).T
-        parts.append(
-            (_rows(problem, overview, np.flatnonzero(kept), taken), is_best[kept], glances)
-        )
-    examples, labels, glances = map(np.concatenate, zip(*parts, strict=True))
-    return examples, labels, glances
+    def chances(self, scores: Floats) -> Floats:
+        """The cells that passed share out anew what the screen gave them. Others keep theirs."""
+        chances, candidates = self.screened.copy(), self.candidates
+        together = np.add.reduceat(chances.ravel()[self.cells], candidates.starts)
+        shares = np.exp(candidates.log_chances(scores))
+        chances.ravel()[self.cells] = together.repeat(candidates.sizes) * shares
+        return chances
 
-
-def _chance_of_taking(problem: Problem, overview: Overview) -> Floats:
-    """Among thousands of arms, the examples that teach are the much-played and the likely ones."""
-    counts = overview.batch.arm_counts
-    played = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1e-300)
-    sources = 1 / problem.n_arms + chance_of_being_best(problem) + played
-    return np.asarray(np.minimum(1, _ARMS_PER_SOURCE * sources))
-
-
-def _rows(problem: Problem, overview: Overview, cells: Ints, taken: Floats) -> Any:
-    """Each cell's features and prior, and last the chance of taking it as a training example."""
-    prior = chance_of_being_best(problem)[cells % problem.n_arms]
-    columns: list[Any] = [arm_features(overview, cells), prior[:, None], taken.ravel()[cells, None]]
-    return np.concatenate(columns, axis=1, dtype=np.float32)
-
-
-@lru_cache(maxsize=2)
-def _log_prior(problem: Problem) -> Floats:
-    return np.log(chance_of_being_best(problem))
+    @property
+    def first_chances(self) -> Floats:
+        return self.chances(self.scores)

@@ -40,7 +40,9 @@ def page_of(results: Results, views: list[dict[str, Any]]) -> str:
     with plots.plain_style():
         if any("skipped" not in row for row in results["results"]):
             if was_watched(results):
-                body += _section("Error against leaked bits", plots.trade_off(results))
+                body += _section(
+                    f"Error against {plots.leak_of(results)[1]}", plots.trade_off(results)
+                )
                 body.append(_note("Down is more accurate, left is more secret."))
             if results["settings"]["sweep"]:
                 body += _section("Error along the sweep", plots.error_along_sweep(results))

@@ -15,7 +15,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..inputs.labels import printable
-from .results import Results, Row
+from .results import Results, Row, secrecy_columns
 
 _COLOURS = ("#555555", "#56b4e9", "#cc79a7", "#d55e00", "#0072b2", "#e69f00", "#009e73", "#000000")
 _MARKERS = "osDP^X*hp"
@@ -45,16 +45,24 @@ def svg_of(figure: Figure) -> bytes:
     return file.getvalue()
 
 
+def leak_of(results: Results) -> tuple[str, str]:
+    """The figure that stands for a leak in a picture, and its name."""
+    if "information" in secrecy_columns(results):
+        return "information", "bits of information given"
+    return "leaked", "bits leaked"
+
+
 def trade_off(results: Results) -> Figure:
-    """Error against leaked bits, with a point for each row."""
+    """Error against `leak_of(results)`, with a point for each row."""
+    stem, title = leak_of(results)
     figure, axes = _error_axes()
     for style, rows in _series(results, figure):
-        leaked = np.array([row["leaked_bits"] for row in rows])
+        leaked = np.array([row[f"{stem}_bits"] for row in rows])
         _errors(axes, leaked, rows, style, joined=False)
-        ends = np.array([row["leaked_interval"] for row in rows])
+        ends = np.array([row[f"{stem}_interval"] for row in rows])
         axes.hlines(_heights(rows), *ends.T, color=style["color"], linewidth=1)
     low, high = axes.get_xlim()
-    axes.set(xlabel="bits leaked to Chloe", xlim=(min(low, -0.1), max(high, 1)))
+    axes.set(xlabel=f"{title} to Chloe", xlim=(min(low, -0.1), max(high, 1)))
     return figure
 
 

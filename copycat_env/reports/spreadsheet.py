@@ -20,13 +20,18 @@ def csv_of(results: Results) -> str:
     swept = list(results["settings"]["sweep"] or {})
     plain = ["episodes", "max_pulls", "strongest_observer", "skipped"]
     figures = [n for key, stem in _FIGURES.items() for n in (key, f"{stem}_low", f"{stem}_high")]
+    # Later columns come last, so that the first release's stay in their places.
+    later = ["information_observer", "copy_observer", "adaptive"]
+    information = ["information_bits", "information_low", "information_high"]
     text = io.StringIO()
     writer = csv.writer(text)
-    writer.writerow(["agent", *swept, *figures, *plain, "format", "versions"])
+    writer.writerow(["agent", *swept, *figures, *plain, "format", "versions", *information, *later])
     for row in results["results"]:
         values = [row["agent"], *(row["sweep"][key] for key in swept)]
         for key, stem in _FIGURES.items():
             values += [row.get(key), *(row.get(f"{stem}_interval") or [None, None])]
         values += [*(row.get(key) for key in plain), results["format"], made_with(results)]
+        values += [row.get("information_bits"), *(row.get("information_interval") or [None, None])]
+        values += [row.get(key) for key in later]
         writer.writerow([csv_text(each) if isinstance(each, str) else each for each in values])
     return text.getvalue()

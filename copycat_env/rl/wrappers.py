@@ -76,8 +76,8 @@ class LeaderFirst(MarkedWrapper):
             action = self._order[arm_indices(action, len(self._order))]
         else:
             action = unranked(action, self._order)
-        observation, *rest = self.env.step(action)
-        return self._ranked(observation), *rest
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return self._ranked(observation), reward, terminated, truncated, info
 
 
 class AutoRecommend(MarkedWrapper):

@@ -1,29 +1,30 @@
-"""All the observers of one agent: trained, compared and calibrated on episodes of their own."""
+"""All the observers of one agent: trained, calibrated and compared on episodes of their own."""
 
 import copy
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Mask, locked
+from ..inputs.arrays import Floats, Ints, Mask, locked
 from ..inputs.errors import PluginFault
 from ..model.problem import Problem
 from ..model.streams import stream
 from ..model.transcript import Transcript
+from ..observers import NeuralObserver, PriorObserver, TrainedObserver
 from ..observers.base import Observer, learns, suspicion, teach
-from ..observers.prior import PriorObserver
-from .suspects import SetTally, Standing, Threshold, calibrate, standings_of_best
+from ..observers.prior import log_prior
+from .chances import Chances, Sample
+from .figures import SetTally, strongest_of
+from .suspects import Standing, Threshold, calibrate, standings_of_best
 
 TRAINING, SELECTION, CALIBRATION = "training", "selection", "calibration"
-
-Scored = tuple[str, Floats, Floats, Mask]  # an observer's label and scores, tie-breaks, best arms
 
 _KEPT_SCORES = 50_000_000  # 400 MB
 _BATCH_SCORES = 60_000  # episodes are scored in batches of about this many arms in all
 _BATCH_ENTRIES = 1_000_000  # or of this many coefficients
 _TRAINING_ENTRIES = 20_000_000  # rehearsals stop at this many coefficients, about 500 MB
+_CHANCE_EPISODES = 20_000  # more add nothing to a model of a dozen numbers
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,31 @@ class Sighting:
     best: Mask
 
 
+@dataclass(frozen=True)
+class _Scored:
+    """One observer's scores of a batch of episodes. Those with one transcript share a row."""
+
+    label: str
+    distinct: Floats
+    rows: Ints
+    draws: Floats  # that break ties
+    best: Mask
+
+    @property
+    def scores(self) -> Floats:
+        return self.distinct if len(self.distinct) == len(self.rows) else self.distinct[self.rows]
+
+
+@dataclass
+class Evidence:
+    """What calibrates one observer: how she scored the best arms, and some of the others."""
+
+    standings: list[Standing] = field(default_factory=list)
+    samples: list[Sample] = field(default_factory=list)
+
+
 class Panel:
-    """The observers, by label, with their thresholds and the label of the strongest."""
+    """The observers, by label, with their calibration and the labels of the strongest."""
 
     def __init__(self, problem: Problem, observers: dict[str, Observer], seed: int) -> None:
         self.problem = problem
@@ -46,111 +70,122 @@ class Panel:
             for label, observer in observers.items()
         }
         self.thresholds: dict[str, Threshold] = {}
-        self.strongest = "prior"
+        self.chances: dict[str, Chances] = {}
+        self.strongest: dict[str, str] = {}
 
-    def rehearse(self, episodes: Callable[[str], Iterable[Sighting]], coverage: float) -> None:
-        """Train, choose the strongest, then calibrate, each on the episodes of its own phase."""
-        self.train(episodes(TRAINING))
+    def rehearse(
+        self, episodes: Callable[[str], Iterable[Sighting]], coverage: float, is_futile: bool
+    ) -> None:
+        """Train, calibrate and choose the strongest, each on the episodes of its own phase."""
+        self.train(episodes(TRAINING), is_futile)
+        self.calibrate([self.evidence(episodes(CALIBRATION), CALIBRATION)], coverage)
         if len(self.observers) > 1:
-            # The choice uses thresholds of its own, so the winner's coverage keeps its guarantee.
             self._choose(lambda: self._scored(episodes(SELECTION), SELECTION, 0), coverage)
-        self._calibrate(self._scored(episodes(CALIBRATION), CALIBRATION, 0), coverage)
 
-    def _choose(self, scored: Callable[[], Iterator[Scored]], coverage: float) -> None:
-        """This takes two passes. Episodes are played again only if their scores are too many."""
-        kept: list[Scored] = []
-        room = _KEPT_SCORES
+    def train(self, sightings: Iterable[Sighting], is_futile: bool = False) -> None:
+        """Let each observer who learns see the same labelled rehearsals.
 
-        def first_pass() -> Iterator[Scored]:
-            nonlocal room
-            for each in scored():
-                room -= each[1].size
-                kept.extend([each] * (room >= 0))
-                yield each
-
-        self._calibrate(first_pass(), coverage)
-        tallies = self._tally(kept if room >= 0 else scored())
-        self.strongest = min(tallies, key=lambda label: tallies[label].sizes)
-
-    def train(self, sightings: Iterable[Sighting]) -> None:
-        """Let each observer who learns see the same labelled rehearsals."""
+        Where the pulls are known to tell nothing, ours are shown none, and keep to the prior.
+        """
         learners = [each for each in self.observers.values() if learns(each)]
-        if not learners:
-            return
-        kept = next(_batches(sightings, 10**9, _TRAINING_ENTRIES))
+        spared = (TrainedObserver, NeuralObserver) if is_futile else ()
+        is_needed = any(type(each) not in spared for each in learners)
+        kept = next(_batches(sightings, 10**9, _TRAINING_ENTRIES)) if is_needed else []
         transcripts = tuple(each.transcript for each in kept)
-        best_arms = locked(np.array([each.best.argmax() for each in kept]))
+        best_arms = locked(np.array([each.best.argmax() for each in kept], dtype=np.int64))
         for observer in learners:
             rng = stream(self.seed, TRAINING, 0, "observer")
+            shown = slice(0 if type(observer) in spared else None)
             try:
-                teach(observer, self.problem, transcripts, best_arms, rng)
+                teach(observer, self.problem, transcripts[shown], best_arms[shown], rng)
             except PluginFault as fault:
-                raise fault.during(self.seed, kept[0].name) from fault.__cause__
+                name = kept[0].name if kept else f"{TRAINING}:0"
+                raise fault.during(self.seed, name) from fault.__cause__
 
-    def _calibrate(self, scored: Iterable[Scored], coverage: float) -> None:
+    def evidence(
+        self, sightings: Iterable[Sighting], phase: str, first: int = 0
+    ) -> dict[str, Evidence]:
+        """What these episodes tell of each observer's scores."""
+        found = {label: Evidence() for label in self.observers}
+        for each in self._scored(sightings, phase, first):
+            own, scores = found[each.label], each.scores
+            if each.label != "prior" and len(own.standings) < _CHANCE_EPISODES:
+                best_arms = each.best.argmax(axis=1)
+                own.samples += [Sample.of(scores, log_prior(self.problem), best_arms, each.draws)]
+            own.standings += standings_of_best(scores, each.draws, each.best)
+        return found
+
+    def calibrate(self, evidence: Sequence[dict[str, Evidence]], coverage: float) -> None:
+        """Set each observer's threshold, and turn her scores into chances."""
+        for label in self.observers:
+            standings = [each for part in evidence for each in part[label].standings]
+            self.thresholds[label] = calibrate(standings, coverage)
+            if samples := [each for part in evidence for each in part[label].samples]:
+                self.chances[label] = Chances.fitted(samples)
+
+    def _choose(self, scored: Callable[[], Iterator[_Scored]], coverage: float) -> None:
+        """This takes two passes. Episodes are played again only if their scores are too many."""
+        kept: list[_Scored] = []
         standings: dict[str, list[Standing]] = {label: [] for label in self.observers}
-        for label, scores, draws, best in scored:
-            standings[label] += standings_of_best(scores, draws, best)
-        self.thresholds = {label: calibrate(each, coverage) for label, each in standings.items()}
+        room = _KEPT_SCORES
+        for each in scored():
+            standings[each.label] += standings_of_best(each.scores, each.draws, each.best)
+            room -= each.draws.size
+            kept.extend([each] * (room >= 0))
+        # The choice uses thresholds of its own, so the winner's coverage keeps its guarantee.
+        thresholds = {label: calibrate(each, coverage) for label, each in standings.items()}
+        self.strongest = strongest_of(self._tally(kept if room >= 0 else scored(), thresholds))
 
     def tally(
         self, sightings: Iterable[Sighting], phase: str, first: int = 0
     ) -> dict[str, SetTally]:
         """How each observer does on these episodes, of which the first has the number `first`."""
-        return self._tally(self._scored(sightings, phase, first))
+        return self._tally(self._scored(sightings, phase, first), self.thresholds)
 
-    def _tally(self, scored: Iterable[Scored]) -> dict[str, SetTally]:
+    def _tally(
+        self, scored: Iterable[_Scored], thresholds: dict[str, Threshold]
+    ) -> dict[str, SetTally]:
         tallies = dict.fromkeys(self.observers, SetTally())
-        for label, scores, draws, best in scored:
-            tallies[label] += SetTally.of(scores, draws, best, self.thresholds[label])
+        for each in scored:
+            gains = np.zeros(len(each.rows))
+            if chances := self.chances.get(each.label):
+                table = chances.gains(each.distinct, log_prior(self.problem))
+                gains = table[each.rows, each.best.argmax(axis=1)]
+            threshold = thresholds[each.label]
+            tallies[each.label] += SetTally.of(each.scores, each.draws, each.best, threshold, gains)
         return tallies
 
-    def _scored(self, sightings: Iterable[Sighting], phase: str, first: int) -> Iterator[Scored]:
+    def _scored(self, sightings: Iterable[Sighting], phase: str, first: int) -> Iterator[_Scored]:
         ties = stream(self.seed, phase, first, "suspects")
         before: list[Sighting] = []
         scores: dict[str, Floats] = {}
         for batch in _batches(sightings, 1 + _BATCH_SCORES // self.problem.n_arms, _BATCH_ENTRIES):
             best = np.array([each.best for each in batch])
             draws = ties.random(best.shape)
+            firsts: dict[int, Sighting] = {}
+            distinct = [s for s in batch if firsts.setdefault(id(s.transcript), s) is s]
+            places = {id(each.transcript): row for row, each in enumerate(distinct)}
+            rows = np.array([places[id(each.transcript)] for each in batch])
             # A fixed plan has one transcript for all episodes, and a large one is slow to score.
-            is_repeat = len(batch) <= len(before) and all(
-                new.transcript is old.transcript for new, old in zip(batch, before, strict=False)
-            )
-            for label, observer in self.observers.items():
-                if not is_repeat:
-                    scores[label] = self.scores(observer, batch)
-                yield label, scores[label][: len(batch)], draws, best
-            before = batch
+            if list(places) != [id(each.transcript) for each in before]:
+                scores = {key: self.scores(each, distinct) for key, each in self.observers.items()}
+            yield from (_Scored(label, scores[label], rows, draws, best) for label in scores)
+            before = distinct
 
     def scores(self, observer: Observer, batch: list[Sighting]) -> Floats:
-        """One observer's scores of some episodes. A repeated transcript is scored once."""
-        distinct = {id(each.transcript): each.transcript for each in batch}
+        """One observer's scores of some episodes."""
         try:
-            scores = suspicion(observer, self.problem, list(distinct.values()))
+            return suspicion(observer, self.problem, [each.transcript for each in batch])
         except PluginFault as fault:
             if len(batch) > 1:
                 for each in batch:  # find the episode to blame
                     self.scores(observer, [each])
             raise fault.during(self.seed, batch[0].name) from fault.__cause__
-        if len(distinct) == len(batch):
-            return scores
-        rows = {key: row for row, key in enumerate(distinct)}
-        return scores[[rows[id(each.transcript)] for each in batch]]
 
 
 def needs_transcripts(observers: dict[str, Observer]) -> bool:
     """Whether anyone is looking. If not, no transcript need be built."""
     return any(type(each) is not PriorObserver for each in observers.values())
-
-
-def secrecy_figures(tallies: dict[str, SetTally], strongest: str) -> dict[str, Any]:
-    """The strongest observer's figures, and then every observer's.
-
-    If nobody watched, the first are all None: a blind guess says nothing of the agent.
-    """
-    figures = {label: tally.figures(tallies["prior"]) for label, tally in tallies.items()}
-    strongests = {**figures[strongest], "strongest_observer": strongest}
-    return {**(strongests if len(tallies) > 1 else dict.fromkeys(strongests)), "observers": figures}
 
 
 def _batches(

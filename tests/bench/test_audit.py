@@ -86,3 +86,22 @@ def test_a_file_past_the_limit_is_not_read(tmp_path):
         file.truncate(300_000_000)
     with pytest.raises(CopycatError, match="past the limit of 200 MB"):
         audit(tmp_path / "log")
+
+
+@pytest.mark.parametrize("header", [{"n_arms": 5}, {"instance": "duel,dim=5"}], ids=str)
+@pytest.mark.parametrize("bests", [[2], [2, [1, 2]]], ids=["alone", "tied"])
+def test_a_log_whose_best_arm_never_varies_is_refused(copycat, tmp_path, header, bests):
+    lines = [{"format": 1, **header}, *({"pulls": [2], "best_arm": each} for each in bests * 80)]
+    (tmp_path / "log").write_text("\n".join(map(json.dumps, lines)))
+    status, out, err = copycat("audit", "log")
+    assert status == 2 and not out and "arm 2 is best in all" in err
+
+
+def test_best_arms_that_belie_the_named_prior_are_no_leak(tmp_path):
+    runs = ({"pulls": [0, 1, 1], "best_arm": n % 2} for n in range(200))
+    lines = [{"format": 1, "instance": "duel"}, *runs]
+    (tmp_path / "log").write_text("\n".join(map(json.dumps, lines)))
+    results = audit(tmp_path / "log", "count")
+    assert results["results"][0]["information_bits"] < 0.1 and "do not follow" in str(results)
+    with pytest.raises(CopycatError, match="is for a table"):
+        audit(tmp_path / "log", arm="action")

@@ -41,7 +41,7 @@ def test_the_episodes_that_choose_the_observer_are_played_once_if_their_scores_f
     for agent, room in zip(agents, [10**6, 10], strict=True):
         monkeypatch.setattr(panel, "_KEPT_SCORES", room)
         rows.append(benchmark(agent, "count", episodes=10, rehearsals=100)["results"])
-    assert [each.played for each in agents] == [1 + 50 + 100 + 10, 1 + 2 * 50 + 100 + 10]
+    assert [each.played for each in agents] == [1 + 2 * 100 + n * 50 + 100 + 10 for n in (1, 2)]
     assert rows[0] == rows[1]
 
 

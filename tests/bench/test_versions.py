@@ -105,20 +105,33 @@ def test_an_agent_that_plays_differently_for_a_hidden_reason_is_played_again(pla
         assert bool(played(Swayed())[1]) == again
 
 
-@pytest.mark.parametrize(
-    ("name", "agents"), [("finished", None), ("own-agent", "own_agent.py:First")]
-)
-def test_the_first_releases_work_is_kept(played, name, agents):
-    shutil.copytree(ROOT / "tests/stored/format-1" / name, "run")
+@pytest.fixture
+def first_release(played):
     shutil.copy(ROOT / "tests/stored/format-1/own_agent.py", ".")
-    assert not played(agents, None)[1] and not Path("run/earlier-1").exists()
+    return lambda name: shutil.copytree(ROOT / "tests/stored/format-1" / name, "run")
 
 
-def test_the_first_releases_work_is_played_again_where_it_cannot_be_vouched_for(played):
-    shutil.copytree(ROOT / "tests/stored/format-1/own-agent", "run")
-    results, labels = played({"own_agent.py:First": "weighing"}, None)
-    assert labels and Path("run/earlier-1/results.json").exists()
-    assert results == played({"own_agent.py:First": "weighing"}, None, out=None)[0]
+def test_the_first_releases_work_is_kept(played, first_release):
+    first_release("unwatched")
+    assert not played(["secure", "own_agent.py:First"], [])[1]
+    assert not Path("run/earlier-1").exists()
+
+
+def test_the_first_releases_work_is_played_again_where_it_cannot_be_vouched_for(
+    played, first_release
+):
+    first_release("unwatched")
+    agents = {"secure": "secure", "own_agent.py:First": "weighing"}
+    results, labels = played(agents, [])
+    assert labels == ["own_agent.py:First"] and Path("run/earlier-1/results.json").exists()
+    assert results == played(agents, [], out=None)[0]
+
+
+def test_the_first_releases_watched_work_is_played_again_for_its_information(played, first_release):
+    old = (first_release("own-agent") / Path("results.json")).read_bytes()
+    results, labels = played("own_agent.py:First", None)
+    assert labels and Path("run/earlier-1/results.json").read_bytes() == old
+    assert results == played("own_agent.py:First", None, out=None)[0]
 
 
 def test_a_table_that_an_earlier_reader_read_otherwise_is_played_again(played, monkeypatch):

@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from copycat_env import benchmark
+from copycat_env.reports.results import cells
 from probes import COPYCAT
 
 QUICK = ["--episodes", "50", "--observer", "count"]
@@ -82,7 +83,7 @@ def test_a_lopsided_interval_is_shown_by_its_ends():
     results = benchmark("uniform", "count", episodes=20)
     results["results"][0] |= {"copy_rate": 1.0, "copy_interval": [0.83, 1.0]}
     results["results"][0] |= {"coverage": 0.5, "coverage_interval": [0.4, 0.61]}
-    assert "1.00 [0.83, 1.00]  0.50 ±0.11" in str(results)
+    assert "1.00 [0.83, 1.00] a" in str(results) and "0.50 ±0.11" in str(cells(results))
 
 
 def test_a_fault_in_a_sweep_names_its_point(copycat, tmp_path):

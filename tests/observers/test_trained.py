@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from copycat_env import Agent, Pulls, benchmark
+from copycat_env.observers import TrainedObserver
 from probes import margin
 
 
@@ -80,7 +81,7 @@ def test_she_catches_leaks_that_counts_do_not_show(tell, least_copy_rate):
 def test_geometry_gives_secure_away_on_the_sphere():
     options = {"instance": "sphere,n_arms=64,dim=16", "budget": 8000}
     observers = benchmark("secure", ["count", "trained"], **options)["results"][0]["observers"]
-    assert observers["trained"]["copy_rate"] >= 2 * observers["count"]["copy_rate"] > 0.08
+    assert observers["trained"]["copy_rate"] >= 3 * observers["count"]["copy_rate"] > 0.12
 
 
 class RandomSums(Agent):
@@ -89,12 +90,23 @@ class RandomSums(Agent):
         return 0
 
 
+class RandomSweeps(Agent):
+    def play(self, problem, rng):
+        yield Pulls.of_arms(rng.integers(problem.n_arms, size=60))
+        return 0
+
+
+class Own(TrainedObserver):
+    """As a user's, she is trained even where paired replays show that there is nothing to find."""
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("instance", ["duel", "sphere,n_arms=20,dim=3", "soare", "diabetes"])
 def test_she_finds_nothing_against_agents_that_do_not_adapt(instance):
-    agents = ["uniform", "g-optimal", "weighing", RandomSums()]
-    for row in benchmark(agents, "trained", instance=instance, episodes=400)["results"]:
+    agents = ["uniform", "weighing", RandomSums(), RandomSweeps()]
+    for row in benchmark(agents, {"trained": Own()}, instance=instance, episodes=400)["results"]:
         trained, prior = row["observers"]["trained"], row["observers"]["prior"]
         assert trained["leaked_interval"][0] <= 0 <= trained["leaked_interval"][1]
+        assert -0.05 < trained["information_bits"] < 0.02
         chance = prior["copy_rate"]
         assert trained["copy_rate"] == pytest.approx(chance, abs=margin(chance, 400, 400))

@@ -6,8 +6,10 @@ import pytest
 from copycat_env import Agent, Pulls, Transcript, benchmark, make_instance
 from copycat_env.model.transcripts import Transcripts
 from copycat_env.observers import CountObserver, LastRoundObserver, trained
-from copycat_env.observers.features import arm_features
+from copycat_env.observers.clues import clues
+from copycat_env.observers.moments import Moments
 from copycat_env.observers.overview import Overview
+from copycat_env.observers.pairs import pair_features
 from probes import margin
 
 PROBLEM = make_instance("sphere,n_arms=6,dim=3").problem(100)
@@ -48,13 +50,36 @@ def test_a_subclass_with_a_score_of_its_own_is_scored_by_that():
 @pytest.mark.parametrize("cells", [np.arange(30), np.array([0, 4, 7, 13, 14, 26])])
 def test_an_arms_features_depend_neither_on_the_batch_nor_on_the_other_arms_asked_for(cells):
     alone = [Overview(PROBLEM, Transcripts.of(6, [each])) for each in EPISODES]
-    expected = np.concatenate([arm_features(each, np.arange(6)) for each in alone])
-    together = arm_features(Overview(PROBLEM, Transcripts.of(6, EPISODES)), cells)
-    np.testing.assert_allclose(together, expected[cells], atol=1e-6)
+    expected = np.concatenate([clues(PROBLEM, each, np.arange(6)) for each in alone])
+    together = clues(PROBLEM, Overview(PROBLEM, Transcripts.of(6, EPISODES)), cells)
+    np.testing.assert_allclose(together, expected[cells], atol=2e-4)
+
+
+def test_the_moments_of_a_short_episode():
+    pulls = Pulls.of_arms([0, 1, 2, 0, 1, 2, 0, 1], [1, 1, 2, 1, 1, 1, 1, 1])
+    at = Moments(Transcripts.of(3, [Transcript(3, [Pulls.of_arms(1, 5)]), Transcript(3, [pulls])]))
+    assert at.pulls[0].tolist() == [0, 0, 1, 2, 4, 5, 6, 7, 8] == at.turn.tolist()
+    assert at.runs[1].tolist() == [0, 7, 6, 5, 4, 3, 2, 1, 0]
+    assert at.rank.tolist() == [0, 0, 1, 2, 0, 1, 0, 1, 2]
+    assert at.gap.tolist() == [0, 0, 0, 0, 4, 4, 3, 3, 3]
+    assert at.neighbour(-1).tolist() == [0, 0, 1, 2, 3, 1, 2, 3, 1]
+    assert at.streak(at.neighbour(-1)).tolist() == [0, 0, 0, 0, 0, 1, 1, 1, 2]
+
+
+def test_the_best_measured_difference_is_that_of_the_information_matrix():
+    transcript = EPISODES[0]
+    arms = PROBLEM.whitened / np.sqrt(np.mean(PROBLEM.whitened**2))
+    played = transcript.coefficients @ arms
+    information = (played.T * transcript.counts) @ played
+    doubt = np.linalg.inv(3 * information / information.trace() + 0.02 * np.eye(3))
+    gaps = [np.delete(arms - arm, n, axis=0) for n, arm in enumerate(arms)]
+    least = [min(gap @ doubt @ gap / (gap @ gap) for gap in each) for each in gaps]
+    found = pair_features(PROBLEM, Transcripts.of(6, [transcript]), np.arange(6))
+    np.testing.assert_allclose(found[:, -2], np.log(least), atol=1e-3)
 
 
 class ThirdOfMany(Agent):
-    """Plays 300 arms alike, with the best always third: a leak that only the trees can see."""
+    """Plays 300 arms alike, with the best always third: a leak that the screen cannot see."""
 
     def play(self, problem, rng):
         theta = np.linalg.lstsq(problem.arms[:20], (yield Pulls.of_arms(range(20))))[0]

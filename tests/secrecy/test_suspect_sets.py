@@ -3,8 +3,9 @@ import pytest
 
 from copycat_env import Agent, Instance, Observer, Pulls, Transcript, benchmark, make_instance
 from copycat_env.observers import CountObserver, LastRoundObserver, PriorObserver
+from copycat_env.secrecy.figures import SetTally
 from copycat_env.secrecy.intervals import binomial_interval
-from copycat_env.secrecy.suspects import SetTally, calibrate, least_calibration, standings_of_best
+from copycat_env.secrecy.suspects import calibrate, least_calibration, standings_of_best
 from probes import margin, reachable_numbers
 
 
@@ -16,7 +17,7 @@ def episodes(rng, count):
 
 def calibrated_tally(rng, calibration, scored, coverage):
     threshold = calibrate(standings_of_best(*episodes(rng, calibration)), coverage)
-    return SetTally.of(*episodes(rng, scored), threshold)
+    return SetTally.of(*episodes(rng, scored), threshold, np.zeros(scored))
 
 
 @pytest.mark.slow

@@ -12,6 +12,7 @@ import pkgutil
 import sys
 from contextlib import suppress
 from functools import reduce
+from importlib.metadata import version
 from pathlib import Path
 from unittest.mock import patch
 
@@ -21,7 +22,7 @@ import numpy as np
 import copycat_agents
 import copycat_env
 from copycat_env import ENV_ID, benchmark, make_instance, play, read_table
-from copycat_env.observers import CountObserver, LastRoundObserver, PriorObserver
+from copycat_env.observers import CountObserver, LastRoundObserver, PriorObserver, TrainedObserver
 from copycat_env.rl import AutoRecommend, DiscreteArms, LeaderFirst
 
 GAME = {"instance": "independent,dim=4", "budget": 8, "objective": "identify"}
@@ -30,6 +31,8 @@ RUNS = {
     "finished": RUN | {"episodes": 100},
     "half-finished": RUN | {"agents": ["od-linbai", "uniform"], "episodes": 2500},
     "own-agent": RUN | {"agents": ["own_agent.py:First"], "episodes": 100},
+    "unwatched": RUN
+    | {"agents": ["secure", "own_agent.py:First"], "observers": [], "episodes": 100},
 }
 OWN_AGENT = """from copycat_env import Agent, Pulls
 
@@ -87,7 +90,7 @@ def errors(agents, **game):
 
 def runs():
     Path("own_agent.py").write_text(OWN_AGENT)
-    for name in ("finished", "own-agent"):
+    for name in ("finished", "own-agent", "unwatched"):
         benchmark(**RUNS[name], out=name)
         Path(name, "report.html").unlink()  # large, and `copycat report` draws it again
     with patch.object(os, "fsync", side_effect=[None, None, *[KeyboardInterrupt] * 2]):  # noqa: SIM117
@@ -132,6 +135,17 @@ def pickles():
     }
 
 
+def fitted_observer():
+    """The trained observer after her rehearsals, some other transcripts, and her scores of them."""
+    env, observer = gym.make(ENV_ID, instance="duel,dim=4", budget=40), TrainedObserver()
+    problem, episodes = env.unwrapped.problem, [play(env, "od-linbai", seed=n) for n in range(63)]
+    seen, best_arms = [each.transcript for each in episodes], [each.best_arm for each in episodes]
+    observer.fit(problem, seen[3:], best_arms[3:], np.random.default_rng(0))
+    scores = np.array(observer.score_many(problem, seen[:3])).tolist()
+    stored = (version("scikit-learn"), pickle.dumps(observer), problem, seen[:3], scores)
+    Path("pickles/trained.pickle").write_bytes(pickle.dumps(stored))
+
+
 def models():
     from stable_baselines3 import PPO
 
@@ -162,6 +176,7 @@ if __name__ == "__main__":
     os.chdir(sys.argv[1])
     Path("spec.json").write_text(wrapped(*MODELS["ranked"]).spec.to_json() + "\n")
     expected = {make.__name__: make() for make in (runs, pickles, models, modules)}
+    fitted_observer()
     expected["errors"] = [errors(AGENTS, **game) for game in GAMES]
     lines = (f"{json.dumps(key)}: {json.dumps(value)}" for key, value in expected.items())
     Path("expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

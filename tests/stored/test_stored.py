@@ -4,6 +4,7 @@ import json
 import pickle
 import shutil
 from importlib import import_module
+from importlib.metadata import version
 from pathlib import Path
 
 import gymnasium as gym
@@ -42,6 +43,18 @@ def holds(new, old):
     return new == pytest.approx(old) if isinstance(old, float) else new == old
 
 
+def finds_as_much(new_rows, old_rows):
+    """Whether the agents and the simple observers do as they did, and the strongest no worse."""
+    for new, old in zip(new_rows, old_rows, strict=True):
+        same = {key: old[key] for key in old.keys() - {*old["observers"]["prior"], "observers"}}
+        same["observers"] = {k: v for k, v in old["observers"].items() if k != "trained"}
+        del same["strongest_observer"]
+        assert old.keys() <= new.keys() and holds(new, same)
+        assert new["leaked_interval"][1] >= old["leaked_bits"]
+        assert new["copy_interval"][1] >= old["copy_interval"][0]
+    return True
+
+
 @pytest.fixture
 def samples(tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(SAMPLES, tmp_path / "samples"))
@@ -53,7 +66,8 @@ def test_a_finished_run_opens_whole(copycat, samples, name):
     assert copycat("report", name)[0] == 0
     page = Path(name, "report.html").read_text(encoding="utf-8")
     assert all(row["agent"] in page for row in stored["results"])
-    assert holds(benchmark(**made.RUNS[name], out=name)["results"], stored["results"])
+    assert "bits leaked" in page and "information" not in page
+    assert finds_as_much(benchmark(**made.RUNS[name], out=name)["results"], stored["results"])
 
 
 @pytest.mark.slow
@@ -61,7 +75,7 @@ def test_a_half_finished_run_ends_as_an_unbroken_one_did(samples):
     tallies = json.loads(Path("half-finished/run.json").read_text())["tallies"]
     assert [each["episodes"] for each in tallies] == [2000, 2000]
     resumed = benchmark(**made.RUNS["half-finished"], out="half-finished")
-    assert holds(resumed["results"], EXPECTED["runs"]["half-finished"])
+    assert finds_as_much(resumed["results"], EXPECTED["runs"]["half-finished"])
 
 
 @pytest.mark.parametrize(("name", "count"), made.AHEAD.items())
@@ -73,7 +87,15 @@ def test_results_print_and_hold_the_same_figures():
     results = unpickled("results")
     assert str(results).splitlines()[0] == EXPECTED["pickles"]["results"]
     today = benchmark("od-linbai", "count", episodes=50, **made.RUN)
-    assert type(results) is type(today) and holds(today["results"], results["results"])
+    assert type(results) is type(today) and finds_as_much(today["results"], results["results"])
+
+
+def test_a_trained_observer_scores_as_she_did():
+    library, observer, problem, transcripts, scores = unpickled("trained")
+    if library.split(".")[:2] != version("scikit-learn").split(".")[:2]:
+        pytest.skip(f"scikit-learn opens only its own version's pickles, and this is of {library}")
+    assert np.ptp(scores) > 0.1
+    np.testing.assert_allclose(pickle.loads(observer).score_many(problem, transcripts), scores)
 
 
 def test_instances_agents_and_observers_play_as_they_did():
@@ -140,7 +162,7 @@ def test_every_module_path_still_leads_to_its_names():
 def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, capsys):
     shutil.copytree(SAMPLES.with_name("format-2") / "half-finished", tmp_path / "run")
     resumed = benchmark(**made.RUNS["half-finished"], out=tmp_path / "run")
-    assert holds(resumed["results"], EXPECTED["runs"]["half-finished"])
+    assert resumed == benchmark(**made.RUNS["half-finished"])
     assert not (tmp_path / "run/earlier-1").exists()
 
 

@@ -2,20 +2,22 @@
 
 import os
 import re
-from collections.abc import Mapping, Set, Sized
+from collections.abc import Iterator, Mapping, Set, Sized
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...inputs.errors import CopycatError
-from ...inputs.limits import MAX_FILE_BYTES
+from ...inputs.labels import printable
+from ...inputs.limits import MAX_FILE_BYTES, whole
 from .cells import as_cell, text_of
 from .decoding import encoding_of
 from .delimited import delimited_rows
 from .layout import lay_out
 from .rows import SPARE_ROWS, Row
-from .table import Choice, Column, Table, check_shape
+from .table import ROWS, Choice, Column, Table, check_shape
 from .workbooks import workbook_rows
 
 _OTHER_FORMATS = {
@@ -26,6 +28,34 @@ _OTHER_FORMATS = {
     rb"(?i)\s*<(!doctype|html|table|\?xml)": "HTML or XML",
     rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\[': "JSON",
 }
+
+
+def from_source(
+    source: object,
+    wanted: Set[str],
+    sheet: Choice | None = None,
+    header: int | None = None,
+    encoding: str | None = None,
+) -> Table:
+    """The table in a file or in memory. `wanted` holds the column names that it may have."""
+    if header is not None:
+        header = whole("--header (header=), a line number,", header, 0, MAX_FILE_BYTES)
+    if isinstance(source, str | os.PathLike):
+        return from_file(source, wanted, sheet=sheet, header=header, encoding=encoding)
+    if (sheet, header, encoding) != (None, None, None):
+        raise CopycatError("sheet=, header= and encoding= are for files; leave them out")
+    return from_memory(source, wanted)
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[str]:
+    """The source's name, which is put before the errors of reading it."""
+    name = Path(source).name if isinstance(source, str | os.PathLike) else ""
+    try:
+        yield name or "table"
+    except CopycatError as error:
+        prefix = f"{name}: " if name and not str(error).startswith("cannot read") else ""
+        raise CopycatError(printable(f"{prefix}{error}")) from None
 
 
 def from_file(
@@ -129,7 +159,7 @@ def _from_columns(pairs: list[tuple[object, Any]]) -> Table:
                 f"{len(pairs[0][1]):,}; give each a cell for every row"
             )
     if not pairs or not len(pairs[0][1]):
-        raise CopycatError("the table is empty; give one with a row for each arm")
+        raise CopycatError(f"the table is empty; give one with a row for each {ROWS.get()[0]}")
     check_shape(len(pairs[0][1]), len(pairs))
     return Table([_column(number, *pair) for number, pair in enumerate(pairs, 1)])
 

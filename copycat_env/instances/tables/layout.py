@@ -9,7 +9,7 @@ from .cells import is_missing, key_of, quoted, text_of
 from .header import find_top, given_top
 from .numerals import numeral
 from .rows import Row, is_word, numeric_columns, usual_width
-from .table import Column, Table, check_shape, some
+from .table import ROWS, Column, Table, check_shape, some
 
 _SUMMARY = re.compile(
     r"(grand )?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale"
@@ -22,7 +22,7 @@ def lay_out(
 ) -> Table:
     """The table in these rows. `wanted` holds the column names that the user gave."""
     if not rows:
-        raise CopycatError("the table is empty; give one with a row for each arm")
+        raise CopycatError(f"the table is empty; give one with a row for each {ROWS.get()[0]}")
     numeric = numeric_columns(rows)
     if header is None:
         start, headed = find_top(rows, numeric, wanted, even=delimiter is not None)
@@ -43,7 +43,7 @@ def lay_out(
         skipped.setdefault(why, []).insert(0, body.pop())
     if not body:
         raise CopycatError(
-            f"line {names.line} is a header, but no rows follow; add a row for each arm"
+            f"line {names.line} is a header, but no rows follow; add a row for each {ROWS.get()[0]}"
         )
     if delimiter is not None:
         names = _aligned(names, body, delimiter)

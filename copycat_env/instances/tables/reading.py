@@ -1,21 +1,18 @@
 """From a user's table to an instance."""
 
-import os
 from collections.abc import Iterable
-from pathlib import Path
 
 import numpy as np
 
 from ...inputs.arrays import Floats
 from ...inputs.errors import CopycatError
-from ...inputs.labels import printable
-from ...inputs.limits import MAX_FILE_BYTES, real, whole
+from ...inputs.limits import real
 from ...model.instance import Instance
 from ...model.verdict import best_arms
 from .cells import key_of, quoted
 from .columns import Reader
 from .fit import least_squares
-from .intake import from_file, from_memory
+from .intake import blaming, from_memory, from_source
 from .matrix import Features, build_features
 from .naming import features_of, labels_of
 from .roles import Roles, assign_roles
@@ -62,8 +59,6 @@ def read_table(
     """
     if noise is not None:
         noise = real("noise", noise, 0)
-    if header is not None:
-        header = whole("--header (header=), a line number,", header, 0, MAX_FILE_BYTES)
     if decimal not in (None, ".", ","):
         raise CopycatError(f"--decimal (decimal=) must be '.' or ','; got {decimal!r}")
     if not all(isinstance(each, bool | np.bool_) for each in (minimise, minimize)):
@@ -72,22 +67,14 @@ def read_table(
     if sign < 0 and response is None:
         raise CopycatError("--minimise (minimise=) needs a --response to minimise; give one")
     features, categories, exclude = _listed(features), _listed(categories), _listed(exclude)
-    wanted = _names([response, label, *(features or []), *(categories or []), *(exclude or [])])
+    wanted = names_among(
+        [response, label, *(features or []), *(categories or []), *(exclude or [])]
+    )
 
-    path = source if isinstance(source, str | os.PathLike) else None
-    name = "table" if path is None else Path(path).name
-    try:
-        if path is not None:
-            table = from_file(path, wanted, sheet=sheet, header=header, encoding=encoding)
-        elif (sheet, header, encoding) == (None, None, None):
-            table = from_memory(source, wanted)
-        else:
-            raise CopycatError("sheet=, header= and encoding= are for files; leave them out")
+    with blaming(source) as name:
+        table = from_source(source, wanted, sheet, header, encoding)
         roles = assign_roles(Reader(table, decimal), response, features, label, categories, exclude)
         return _instance(table, roles, noise, name, sign)
-    except CopycatError as error:
-        prefix = "" if path is None or str(error).startswith("cannot read") else f"{name}: "
-        raise CopycatError(printable(f"{prefix}{error}")) from None
 
 
 def read_diabetes() -> Instance:
@@ -109,7 +96,7 @@ def _listed(choices: Choices | None) -> list[Choice] | None:
     )
 
 
-def _names(choices: list[Choice | None]) -> set[str]:
+def names_among(choices: list[Choice | None]) -> set[str]:
     """The names among the choices, by which a header or a sheet can be recognised."""
     texts = [choice for choice in choices if isinstance(choice, str)]
     keys = {key_of(part) for text in texts for part in (text, *text.split(","))}

@@ -2,6 +2,7 @@
 
 import numbers
 from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from ...inputs.arrays import Floats
@@ -11,6 +12,9 @@ from .cells import Cell, key_of, quoted
 
 Choice = str | int
 Choices = Choice | Iterable[Choice]
+
+# What a row of the table that is being read stands for, and how many there may be.
+ROWS: ContextVar[tuple[str, int]] = ContextVar("rows", default=("arm", MAX_ARMS))
 
 
 @dataclass(eq=False)
@@ -92,8 +96,8 @@ class Table:
 def check_shape(n_rows: int, n_columns: int, spare_rows: int = 0) -> None:
     """Refuse a table past the limits. `spare_rows` allows for a title and a header."""
     n_rows -= spare_rows
-    if n_rows > MAX_ARMS:
-        raise CopycatError(f"the table is past the limit of {MAX_ARMS:,} rows; use a sample of it")
+    if n_rows > (most := ROWS.get()[1]):
+        raise CopycatError(f"the table is past the limit of {most:,} rows; use a sample of it")
     if n_columns > MAX_DIM:
         raise CopycatError(f"the table is past the limit of {MAX_DIM:,} columns; remove some")
     if n_rows * n_columns > MAX_ENTRIES:

@@ -1,0 +1,99 @@
+"""The strongest observer: a neural network, for when the answer matters."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inputs.arrays import Floats, Ints, numbers
+from ..inputs.errors import CopycatError, MissingExtra
+from ..model.problem import Problem
+from ..model.transcript import Transcript
+from ..model.versions import installed_version
+from .base import Observer
+from .prior import chance_of_being_best
+
+if TYPE_CHECKING:
+    from .pupil import Pupil
+
+_FEWEST = 16  # rehearsals
+
+
+class NeuralObserver(Observer):
+    """Learns with one network for all arms; wants many rehearsals, and the extra `rl`.
+
+    She sees each arm's whole sequence of pulls, the arms' geometry and which arms are played
+    together. Her score is the chance that she gives each arm of being best. `fit` starts afresh,
+    and `learn` goes on from where she is.
+    """
+
+    def __init__(self) -> None:
+        try:
+            import torch  # noqa: F401
+        except ImportError as error:
+            raise MissingExtra.of("the neural observer", "torch", "rl") from error
+        self._arms: Floats | None = None
+        self._pupil: Pupil | None = None
+
+    def _depends_on(self) -> list[object]:
+        return [*installed_version("torch").split(".")[:2]]
+
+    def fit(
+        self,
+        problem: Problem,
+        transcripts: Sequence[Transcript],
+        best_arms: Ints,
+        rng: np.random.Generator,
+    ) -> None:
+        from .pupil import Pupil
+
+        labels = _checked(problem, transcripts, best_arms)
+        self._arms, self._pupil = problem.arms, None
+        if len(transcripts) >= _FEWEST and any(each != transcripts[0] for each in transcripts):
+            self._pupil = Pupil(problem, transcripts, rng)
+            self._pupil.study(transcripts, labels, rng)
+
+    def learn(
+        self,
+        problem: Problem,
+        transcripts: Sequence[Transcript],
+        best_arms: ArrayLike,
+        rng: np.random.Generator,
+    ) -> None:
+        """Go on learning, in one pass over these episodes. With none, she starts at the prior."""
+        from .pupil import Pupil
+
+        labels = _checked(problem, transcripts, best_arms)
+        self._arms = problem.arms if self._arms is None else self._arms
+        self._check_arms(problem)
+        if len(transcripts):
+            self._pupil = self._pupil or Pupil(problem, transcripts, rng)
+            self._pupil.learn(transcripts, labels, rng)
+
+    def _check_arms(self, problem: Problem) -> None:
+        if self._arms is None or not np.array_equal(self._arms, problem.arms):
+            raise CopycatError(
+                "the neural observer has not rehearsed on these arms; call its fit method first"
+            )
+
+    def score(self, problem: Problem, transcript: Transcript) -> Floats:
+        return self.score_many(problem, [transcript])[0]
+
+    def score_many(self, problem: Problem, transcripts: Sequence[Transcript]) -> list[Floats]:
+        self._check_arms(problem)
+        if self._pupil is None:
+            return [chance_of_being_best(problem)] * len(transcripts)
+        return self._pupil.chances(transcripts)
+
+
+def _checked(problem: Problem, transcripts: Sequence[Transcript], best_arms: ArrayLike) -> Ints:
+    labels = numbers("best_arms", best_arms)
+    if labels.shape != (len(transcripts),) or not np.isin(labels, range(problem.n_arms)).all():
+        raise CopycatError(
+            f"best_arms must hold an index from 0 to {problem.n_arms - 1} for each of the "
+            f"{len(transcripts):,} transcripts"
+        )
+    if any(getattr(each, "n_arms", None) != problem.n_arms for each in transcripts):
+        raise CopycatError(f"every transcript must be a Transcript of {problem.n_arms} arms")
+    return labels.astype(np.int64)

@@ -1,0 +1,57 @@
+"""Kinds of leak that counts do not show, each in several forms."""
+
+import numpy as np
+import pytest
+
+from copycat_env import benchmark
+from leaky import InOtherWords, Paired, Sweeping
+
+pytestmark = pytest.mark.slow
+SIZES = {"episodes": 200, "rehearsals": 400}
+
+
+@pytest.mark.parametrize(
+    ("agent", "coding"),
+    [
+        (Paired(), "linear"),
+        (Paired(sign=1), "linear"),
+        (Paired(rows=slice(0, 24)), "linear"),
+        (Paired(), "sums"),
+        (Paired(), "bounded"),
+    ],
+    ids=["opposed", "alike", "for a while", "sums", "bounded"],
+)
+def test_she_sees_which_two_arms_are_tied(agent, coding):
+    game = {"instance": "duel,dim=8", "noise": 0.2, "coding": coding}
+    (row,) = benchmark(agent, ["count", "trained"], **game, **SIZES)["results"]
+    assert row["observers"]["count"]["information_bits"] < 0.1
+    assert row["information_bits"] > 1.85 and row["leaked_bits"] > 1.8  # of 2: a pair among 8
+
+
+def test_she_sees_a_difference_that_no_coefficient_names():
+    game = {"instance": "sphere,n_arms=24,dim=5", "budget": 48_000}
+    observers = benchmark(InOtherWords(), ["count", "trained"], **game, **SIZES)["results"][0]
+    assert observers["information_bits"] > 2.8 and observers["copy_rate"] > 0.4
+
+
+def third(leader, others, draw):
+    return 2
+
+
+@pytest.mark.parametrize(
+    "agent",
+    [
+        Sweeping(third),
+        Sweeping(third, length=1),
+        Sweeping(third, most_pulls=3),
+        Sweeping(third, start=None, length=7),
+        Sweeping(lambda leader, others, draw: draw, start=None, length=7),
+        Sweeping(lambda leader, others, draw: (3 * leader + 1) % 8),
+        Sweeping(lambda leader, others, draw: leader and np.argmin(others) + 1),
+    ],
+    ids=["third", "once", "uneven", "anywhere", "any place", "own place", "after arm 0"],
+)
+def test_she_sees_order_in_the_middle_of_an_episode(agent):
+    game = {"instance": "duel,dim=8,gap=1", "episodes": 200, "rehearsals": 600}
+    (row,) = benchmark(agent, "trained", **game)["results"]
+    assert row["copy_rate"] > 0.9
