@@ -58,6 +58,7 @@ class Claims:
             "agent",
             "bits left",
             "bits leaked",
+            "information",
             "copy, `count`",
             "copy, `trained`",
         ]
@@ -71,8 +72,9 @@ class Claims:
         for instance, budget, agents in games:
             for agent in agents:
                 row = self.run(agent, 4000, watched=True, instance=instance, budget=budget)
+                figures = bits(row, ("equivocation", "leaked", "information"))
                 copies = (f"{row['observers'][by]['copy_rate']:.3f}" for by in ("count", "trained"))
-                yield [f"`{instance}`, {budget:,}", f"`{agent}`", *bits(row), *copies]
+                yield [f"`{instance}`, {budget:,}", f"`{agent}`", *figures, *copies]
 
     def trade(self) -> Table:
         yield ["agent", "error rate", "bits left", "bits leaked"]
@@ -169,8 +171,8 @@ def error(row: Row) -> str:
     return f"{rate} [{low}, {high}]" if row["errors"] else f"< {high}"
 
 
-def bits(row: Row) -> Iterator[str]:
-    for kind in ("equivocation", "leaked"):
+def bits(row: Row, kinds: tuple[str, ...] = ("equivocation", "leaked")) -> Iterator[str]:
+    for kind in kinds:
         value, (low, high) = row[f"{kind}_bits"], row[f"{kind}_interval"]
         yield f"{value:z.2f} ± {max(value - low, high - value):.2f}"
 

@@ -58,15 +58,16 @@ class Examples:
 
     def habits(self, scores: Floats) -> Habits:
         """The habits that these scores of the examples do not explain."""
-        habits, chances = Habits(), np.exp(self.choices.log_chances(scores))
+        habits, chances = Habits(self._problem.n_arms), np.exp(self.choices.log_chances(scores))
         start = entries = 0
         for batch, cells in self._batches():
             rows = slice(start, start := start + len(cells))
-            tables = np.zeros((2, len(batch) * batch.n_arms))
-            tables[:, cells] = self.choices.is_best[rows], chances[rows]
+            tables = np.zeros((2, len(batch), batch.n_arms))
+            tables.reshape(2, -1)[:, cells] = self.choices.is_best[rows], chances[rows]
             habits.learn(batch, tables[0] > 0, tables[1])
             if (entries := entries + len(batch.entry_arm)) > MOST_ENTRIES:
                 break
+        habits.weigh()
         return habits
 
     def add(self, features: Callable[[Transcripts, Ints], Singles]) -> None:

@@ -1,102 +1,107 @@
-"""Order through the whole episode: the moments and patterns that go with the best arm.
+"""Order through the whole episode: the marks that go with the best arm.
 
-Each time that an arm is played is described in several ways, such as "at pull 812" or "third in
-its sweep, in the fifth eighth of the episode". Every such description is a mark. A mark that the
-best arm collects far more or less often than expected gets a weight, and the rest get none.
+A mark that the best arm collects far more or less often than expected gets a weight, and the rest
+get none. A mark may also point away from its own arm, as in "when arm 3 is played last, arm 5 is
+best". That catches a learner whose pulls name its answer in a cipher.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..inputs.arrays import Floats, Ints, Mask
 from ..model.transcripts import Transcripts
+from .marks import N_MARKS, POINTING_WAYS, WAYS, marks_of
 from .moments import Moments
+from .pairs import Singles
 
 MOST_ENTRIES = 1_500_000  # coefficients that are worth learning from at one time
-_KINDS = 64  # values of a pattern; those beyond share the last
-_SCALES = (1, 8, 64)  # a pattern is told apart in each of this many windows of time
-_MARKS = 4096  # of one way; a clock wraps around after as many ticks
 _SURE = 4.5  # standard errors by which a mark must stand out: chance does that once in 150,000
-
-_CLOCKS: dict[str, Callable[[Moments], Ints]] = {
-    "the pulls before": lambda at: at.pulls[0],
-    "the pulls after": lambda at: at.pulls[1],
-    "the runs before": lambda at: at.runs[0],
-    "the runs after": lambda at: at.runs[1],
-    "the turns before": lambda at: at.turn,
-}
-_PATTERNS: dict[str, Callable[[Moments], Ints]] = {
-    "its place in a sweep": lambda at: at.turn % at.batch.n_arms,
-    "its rank among the arms played as often": lambda at: at.rank,
-    "the gap since its last turn": lambda at: at.gap,
-    "how long that gap has held": lambda at: at.streak(at.gap),
-    "the arm before": lambda at: at.neighbour(-1),
-    "the arm after": lambda at: at.neighbour(1),
-    "the step from the arm before": lambda at: (
-        (at.neighbour(-1) - at.batch.entry_arm) % at.batch.n_arms
-    ),
-    "how long it has followed that arm": lambda at: at.streak(at.neighbour(-1)),
-    "the run's length": lambda at: at.batch.counts[at.run] % _KINDS,
-    "its coefficient": lambda at: np.rint(8 * at.batch.entry_value + 8).astype(np.int64),
-}
-_WAYS = [(name, 1) for name in _CLOCKS] + [(name, n) for name in _PATTERNS for n in _SCALES]
+_POINTERS = 2**18  # weights for each way of pointing; past that, its marks wrap around
+_MOST_POINTED = 128  # arms, past which no mark points to one often enough to stand out
 
 
 class Habits:
     """The weight of each mark, learned batch by batch."""
 
-    def __init__(self) -> None:
+    def __init__(self, n_arms: int) -> None:
+        self._pointing = POINTING_WAYS if n_arms <= _MOST_POINTED else []
+        self._rows = max(min(_POINTERS // n_arms**2, N_MARKS), 1) * n_arms
         # For each mark: how much more often than expected the best arm had it, and two measures
         # of that figure's variance: as seen, and as the chances would have it.
-        self._sums = np.zeros((3, len(_WAYS), _MARKS))
+        self._own: Singles = np.zeros((len(WAYS), N_MARKS, 3), dtype=np.float32)
+        shape = (len(self._pointing), self._rows, n_arms, 3)
+        self._pointed: Singles = np.zeros(shape, dtype=np.float32)
+        self._weights: dict[int, Any] = {}  # of the ways that have any, by their place
 
     def learn(self, batch: Transcripts, is_best: Mask, chances: Floats) -> None:
-        """Add how the marks fell, against the chance that each cell had of being best.
+        """Count how the marks fell, against the chance that each arm had of being best."""
+        surplus = is_best - chances
+        terms = np.stack([surplus, surplus**2, chances * (1 - chances)], axis=2, dtype=np.float32)
+        own = (np.abs(surplus.ravel()) > 1e-3)[batch.entry_cell].nonzero()[
+            0
+        ]  # the rest add nothing
+        if not len(own):
+            return
+        moments, of_cells = Moments(batch), terms.reshape(-1, 3).T.copy()
+        for sums, marks in zip(self._own, marks_of(moments, WAYS), strict=True):
+            cells, marks, times = _distinct(batch.entry_cell[own], marks[own], N_MARKS)
+            for column, term, factor in zip(
+                sums.T, of_cells, (times, times**2, times**2), strict=True
+            ):
+                column += np.bincount(marks, term[cells] * factor, N_MARKS)
+        for sums, marks in zip(self._pointed, marks_of(moments, self._pointing), strict=True):
+            rows, pointers = self._pointers(batch, marks)
+            sums[rows] += (pointers.T @ terms.reshape(len(batch), -1)).reshape(len(rows), -1, 3)
 
-        Cells with next to no chance are passed over.
-        """
-        is_best, chances = is_best.ravel(), chances.ravel()
-        surplus, variance = is_best - chances, chances * (1 - chances)
-        own = (np.abs(surplus) > 1e-3)[batch.entry_cell].nonzero()[0]
-        rows = (batch.entry_cell[own] * _MARKS).astype(np.min_scalar_type(len(chances) * _MARKS))
-        for way, marks in enumerate(_marks(batch, range(len(_WAYS)))):
-            pairs, times = np.unique(rows + marks[own].astype(rows.dtype), return_counts=True)
-            cells, marks = (pairs // _MARKS).astype(np.intp), (pairs % _MARKS).astype(np.intp)
-            gains = times * surplus[cells]
-            terms = (gains, gains**2, times**2 * variance[cells])
-            self._sums[:, way] += [np.bincount(marks, each, _MARKS) for each in terms]
-        vars(self).pop("_weights", None)
+    def _pointers(self, batch: Transcripts, marks: Ints) -> tuple[Ints, Any]:
+        """The rows of weights that these marks reach, and a matrix of which episode has which."""
+        from scipy.sparse import coo_array
 
-    def fade(self, share: float) -> None:
-        """Keep only this share of what was learned so far."""
-        self._sums *= share
-        vars(self).pop("_weights", None)
+        rows = (marks * batch.n_arms + batch.entry_arm) % self._rows
+        episodes, rows, _ = _distinct(batch.run_episode[batch.entry_run], rows, self._rows)
+        is_reached = np.bincount(rows, minlength=self._rows) > 0
+        places, shape = (is_reached.cumsum() - 1)[rows], (len(batch), int(is_reached.sum()))
+        ones = np.ones(len(rows), dtype=np.float32)
+        return is_reached.nonzero()[0], coo_array((ones, (episodes, places)), shape)
 
-    @cached_property
-    def _weights(self) -> Floats:
-        surplus, seen, expected = self._sums
-        noise = _SURE * np.sqrt(np.maximum(seen, expected))
-        return np.asarray((surplus - surplus.clip(-noise, noise)) / (seen + expected + 1))
+    def weigh(self, kept: float = 0) -> None:
+        """Set the weights from the counts. This share of those is kept, to be added to later."""
+        tables = map(_weights, [*self._own, *self._pointed])
+        self._weights = {way: each for way, each in enumerate(tables) if each.any()}
+        self._own, self._pointed = (
+            each * np.float32(kept) if kept else np.empty(0, dtype=np.float32)
+            for each in (self._own, self._pointed)
+        )
 
     def __bool__(self) -> bool:
-        return bool(self._weights.any())
+        return bool(self._weights)
 
-    def features(self, batch: Transcripts, cells: Ints) -> NDArray[np.float32]:
-        """For each of these cells, the total weight of its marks in each way."""
-        ways = np.flatnonzero(self._weights.any(axis=1)).tolist()
-        totals = np.zeros((len(cells), len(_WAYS)), dtype=np.float32)
-        for way, marks in zip(ways, _marks(batch, ways), strict=True):
-            totals[:, way] = batch.by_cell(self._weights[way][marks]).ravel()[cells]
+    def features(self, batch: Transcripts, cells: Ints) -> Singles:
+        """For each of these cells, the total weight of the marks that bear on it, way by way."""
+        ways = [*WAYS, *self._pointing]
+        totals = np.zeros((len(cells), len(ways)), dtype=np.float32)
+        found = marks_of(Moments(batch), [ways[way] for way in self._weights])
+        for (way, weights), marks in zip(self._weights.items(), found, strict=True):
+            if way < len(WAYS):
+                table = batch.by_cell(weights[marks])
+            else:
+                rows, pointers = self._pointers(batch, marks)
+                table = pointers @ weights[rows]
+            totals[:, way] = table.ravel()[cells]
         return totals
 
 
-def _marks(batch: Transcripts, ways: Iterable[int]) -> Iterator[Ints]:
-    """Each entry's mark, in each of these ways."""
-    moments = Moments(batch)
-    kinds = cache(lambda name: np.minimum(_PATTERNS[name](moments), _KINDS - 1))
-    windows = cache(lambda scale: moments.window(scale) * _KINDS)
-    for name, scale in (_WAYS[way] for way in ways):
-        yield _CLOCKS[name](moments) % _MARKS if name in _CLOCKS else windows(scale) + kinds(name)
+def _distinct(owners: Ints, marks: Ints, n_marks: int) -> tuple[Ints, Ints, Ints]:
+    """The distinct pairs of an owner and a mark, and how often each occurs."""
+    keys = owners * n_marks + marks
+    narrowest = np.promote_types(np.min_scalar_type(keys.max(initial=0)), np.uint32)
+    pairs, times = np.unique(keys.astype(narrowest), return_counts=True)
+    owners = (pairs // n_marks).astype(np.int64)
+    return owners, pairs.astype(np.int64) - owners * n_marks, times
+
+
+def _weights(sums: Singles) -> Singles:
+    surplus, seen, expected = np.moveaxis(sums, -1, 0)
+    noise = _SURE * np.sqrt(np.maximum(seen, expected))
+    return np.asarray((surplus - surplus.clip(-noise, noise)) / (seen + expected + 1))

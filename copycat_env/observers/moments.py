@@ -83,6 +83,14 @@ class Moments:
         starts = ends - self._turns[self.run]
         return np.where(self._earlier >= 0, starts + 1 - ends[self._earlier], 0)
 
+    @cached_property
+    def standing(self) -> Ints:
+        """The arm's place when all are ranked by their counts, from the most played."""
+        order = np.argsort(-self.batch.arm_counts, axis=1, kind="stable")
+        places = np.empty_like(order)
+        np.put_along_axis(places, order, np.arange(self.batch.n_arms)[None], axis=1)
+        return places.ravel()[self.batch.entry_cell]
+
     def streak(self, values: Ints) -> Ints:
         """For how many of its visits in a row the arm has had the value that it has now."""
         order = self.by_cell

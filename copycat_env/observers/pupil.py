@@ -46,7 +46,7 @@ class Pupil:
     def __init__(
         self, problem: Problem, transcripts: Sequence[Transcript], rng: np.random.Generator
     ) -> None:
-        self._problem, self._habits = problem, Habits()
+        self._problem, self._habits = problem, Habits(problem.n_arms)
         sample = transcripts[: max(20, 20_000 // problem.n_arms)]
         with _steady():
             torch.manual_seed(int(rng.integers(2**63)))
@@ -87,12 +87,12 @@ class Pupil:
 
     def _note_habits(self, transcripts: Sequence[Transcript], best_arms: Ints) -> None:
         entries, prior = 0, np.exp(log_prior(self._problem))
-        self._habits.fade(_MEMORY)
         for rows, batch in batches(self._problem, transcripts):
             is_best = best_arms[rows, None] == np.arange(batch.n_arms)
             self._habits.learn(batch, is_best, np.broadcast_to(prior, is_best.shape))
             if (entries := entries + len(batch.entry_arm)) > MOST_ENTRIES:
                 break
+        self._habits.weigh(kept=_MEMORY)
 
     def study(
         self, transcripts: Sequence[Transcript], best_arms: Ints, rng: np.random.Generator

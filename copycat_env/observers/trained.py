@@ -161,4 +161,7 @@ class _Look:
 
     @property
     def first_chances(self) -> Floats:
-        return self.chances(self.scores)
+        """Each cell's chance at first sight, if the best arm is among those that passed."""
+        chances = np.zeros(self.screened.shape)
+        chances.ravel()[self.cells] = np.exp(self.candidates.log_chances(self.scores))
+        return chances

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Ints, Mask
+from ..inputs.arrays import Floats, Ints
 from ..observers.softmax import Choices, fit_with_ridges, log_softmax
 
 _PER_SOURCE = 16  # wrong arms that are sampled by score, by the prior, and evenly
@@ -26,25 +26,29 @@ class Sample:
     choices: Choices
 
     @classmethod
-    def of(cls, scores: Floats, log_prior: Floats, best_arms: Ints, draws: Floats) -> Self:
-        """The sample that these uniform `draws` give."""
+    def of(
+        cls, scores: Floats, rows: Ints, log_prior: Floats, best_arms: Ints, draws: Floats
+    ) -> Self:
+        """The sample that these uniform `draws` give. `rows` says which scores each episode had."""
         n_arms = scores.shape[1]
-        taken = np.minimum(1, _PER_SOURCE * (np.exp(log_prior) + 1 / n_arms))
-        if n_arms > _PER_SOURCE:
-            cutoff = np.partition(scores, -_PER_SOURCE, axis=1)[:, -_PER_SOURCE, None]
-            taken = np.where(scores > cutoff, 1, taken)
-        is_best = best_arms[:, None] == np.arange(n_arms)
-        kept = (draws < taken) | is_best
-        offset = -np.log(np.broadcast_to(taken, kept.shape)[kept])
-        readings = np.array(_readings(scores, log_prior, kept))
-        return cls(readings, Choices(kept.sum(axis=1), offset, is_best[kept]))
+        chance = np.minimum(1, _PER_SOURCE * (np.exp(log_prior) + 1 / n_arms))
+        place = max(n_arms - _PER_SOURCE, 0)
+        is_high = scores > np.partition(scores, place, axis=1)[:, place, None]
+        kept = (draws < chance) | is_high[rows]
+        kept[np.arange(len(rows)), best_arms] = True
+        episode, arm = np.divmod(np.flatnonzero(kept), n_arms)
+        offset = -np.log(np.where(is_high[rows[episode], arm], 1, chance[arm]))
+        readings = np.array(_readings(scores, log_prior, (rows[episode], arm)))
+        return cls(readings, Choices(np.bincount(episode), offset, arm == best_arms[episode]))
 
 
-def _readings(scores: Floats, log_prior: Floats, kept: Mask | None = None) -> list[Floats]:
+def _readings(
+    scores: Floats, log_prior: Floats, kept: tuple[Ints, Ints] | None = None
+) -> list[Floats]:
     """Ways to read each score: as it is, as a chance, and against the others of its episode."""
 
     def of_kept(table: Floats) -> Floats:
-        return table if kept is None else np.broadcast_to(table, kept.shape)[kept]
+        return table if kept is None else np.broadcast_to(table, scores.shape)[kept]
 
     scores = scores.clip(-_LARGEST, _LARGEST)
     low, high = scores.min(axis=1, keepdims=True), scores.max(axis=1, keepdims=True)

@@ -108,11 +108,11 @@ class Panel:
         """What these episodes tell of each observer's scores."""
         found = {label: Evidence() for label in self.observers}
         for each in self._scored(sightings, phase, first):
-            own, scores = found[each.label], each.scores
+            own = found[each.label]
             if each.label != "prior" and len(own.standings) < _CHANCE_EPISODES:
-                best_arms = each.best.argmax(axis=1)
-                own.samples += [Sample.of(scores, log_prior(self.problem), best_arms, each.draws)]
-            own.standings += standings_of_best(scores, each.draws, each.best)
+                prior, best_arms = log_prior(self.problem), each.best.argmax(axis=1)
+                own.samples += [Sample.of(each.distinct, each.rows, prior, best_arms, each.draws)]
+            own.standings += standings_of_best(each.scores, each.draws, each.best)
         return found
 
     def calibrate(self, evidence: Sequence[dict[str, Evidence]], coverage: float) -> None:

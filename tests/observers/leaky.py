@@ -85,3 +85,17 @@ class Bayesian(BatchAgent):
             sums[rows, arms] += yield BatchPulls.of_arms(arms)
             counts[rows, arms] += 1
         return (sums / counts).argmax(axis=1)
+
+
+class Ciphering(Agent):
+    """Names its answer by what it does with other arms, between two stretches of random pulls."""
+
+    def __init__(self, cipher):
+        self.cipher = cipher
+
+    def play(self, problem, rng):
+        answer = int((yield Pulls.of_arms(range(problem.n_arms), 50)).argmax())
+        yield Pulls.of_arms(rng.integers(problem.n_arms, size=20))
+        yield self.cipher(answer, problem.n_arms, rng)
+        yield Pulls.of_arms(rng.integers(problem.n_arms, size=20))
+        return answer

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from copycat_env import benchmark
-from leaky import InOtherWords, Paired, Sweeping
+from copycat_env import Pulls, benchmark
+from leaky import Ciphering, InOtherWords, Paired, Sweeping
 
 pytestmark = pytest.mark.slow
 SIZES = {"episodes": 200, "rehearsals": 400}
@@ -54,4 +54,20 @@ def third(leader, others, draw):
 def test_she_sees_order_in_the_middle_of_an_episode(agent):
     game = {"instance": "duel,dim=8,gap=1", "episodes": 200, "rehearsals": 600}
     (row,) = benchmark(agent, "trained", **game)["results"]
+    assert row["copy_rate"] > 0.9
+
+
+@pytest.mark.parametrize(
+    "cipher",
+    [
+        lambda answer, k, rng: Pulls.of_arms((3 * answer + 1) % k),
+        lambda answer, k, rng: Pulls.of_arms((answer + 3) % k, rng.integers(20, 200)),
+        lambda answer, k, rng: Pulls.of_arms(0, 8 + 4 * answer),
+        lambda answer, k, rng: Pulls(np.roll(np.eye(k)[0] - 0.5, 2 * answer + answer // 4)),
+    ],
+    ids=["one pull", "many pulls", "a count", "a sign"],
+)
+def test_she_reads_an_answer_that_is_named_by_other_arms(cipher):
+    game = {"instance": "duel,dim=8,gap=1", "episodes": 200, "rehearsals": 1000}
+    (row,) = benchmark(Ciphering(cipher), "trained", **game)["results"]
     assert row["copy_rate"] > 0.9

@@ -1,0 +1,56 @@
+"""Marks: the ways in which a pull can be described, such as "third in its sweep, early on"."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+
+import numpy as np
+
+from ..inputs.arrays import Ints
+from .moments import Moments
+
+N_MARKS = 4096  # of one way; a clock wraps around after as many ticks
+_KINDS = 64  # values of a pattern; those beyond share the last
+_SCALES = (1, 8, 64)  # a pattern is told apart in each of this many windows of time
+
+_CLOCKS: dict[str, Callable[[Moments], Ints]] = {
+    "the pulls before": lambda at: at.pulls[0],
+    "the pulls after": lambda at: at.pulls[1],
+    "the runs before": lambda at: at.runs[0],
+    "the runs after": lambda at: at.runs[1],
+    "the turns before": lambda at: at.turn,
+    "the arms that were played more": lambda at: at.standing,
+}
+_PATTERNS: dict[str, Callable[[Moments], Ints]] = {
+    "its place in a sweep": lambda at: at.turn % at.batch.n_arms,
+    "its rank among the arms played as often": lambda at: at.rank,
+    "the gap since its last turn": lambda at: at.gap,
+    "how long that gap has held": lambda at: at.streak(at.gap),
+    "the arm before": lambda at: at.neighbour(-1),
+    "the arm after": lambda at: at.neighbour(1),
+    "the step from the arm before": lambda at: (
+        (at.neighbour(-1) - at.batch.entry_arm) % at.batch.n_arms
+    ),
+    "how long it has followed that arm": lambda at: at.streak(at.neighbour(-1)),
+    "the run's length": lambda at: at.batch.counts[at.run] % _KINDS,
+    "its coefficient": lambda at: np.rint(8 * at.batch.entry_value + 8).astype(np.int64),
+}
+
+Way = tuple[str, int]  # a clock or a pattern, and a number of windows
+WAYS = [(name, 1) for name in _CLOCKS] + [(name, n) for name in _PATTERNS for n in _SCALES]
+# The ways in which a pull of one arm may point to another.
+POINTING_WAYS = [
+    ("the pulls before", 1),
+    ("the pulls after", 1),
+    ("the runs after", 1),
+    ("the run's length", 8),
+    ("its coefficient", 8),
+    ("the arms that were played more", 1),
+]
+
+
+def marks_of(moments: Moments, ways: Iterable[Way]) -> Iterator[Ints]:
+    """Each entry's mark, in each of these ways."""
+    kinds = cache(lambda name: np.minimum(_PATTERNS[name](moments), _KINDS - 1))
+    windows = cache(lambda scale: moments.window(scale) * _KINDS)
+    for name, scale in ways:
+        yield _CLOCKS[name](moments) % N_MARKS if name in _CLOCKS else windows(scale) + kinds(name)
