@@ -57,7 +57,8 @@ def benchmark(
     """Measure how often each agent errs, and how much it gives away.
 
     Args:
-        agents, observers: specs or objects, or a dict of them by label. By default, the built-ins.
+        agents, observers: specs or objects, or a dict of them by label. By default, the built-ins
+            that need no extra.
             With `observers=[]` only the scored episodes are played, and secrecy is not measured.
         instance: a spec, or an `Instance` such as `read_table` returns.
         budget, noise, coding: as for the environment.
