@@ -1,6 +1,7 @@
 """The secrecy figures of a learner that ran elsewhere, from its log."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..observers import Observer
 from ..observers.prior import log_prior
 from ..reports.files import FORMAT
 from ..reports.results import Results
-from ..secrecy.figures import SetTally, secrecy_figures, strongest_of
+from ..secrecy.figures import SetTally, merit, secrecy_figures, strongest_of
 from ..secrecy.panel import CALIBRATION, Panel, Sighting
 from ..secrecy.suspects import least_calibration
 from .lineup import Named, observers_from
@@ -50,8 +51,8 @@ def audit(
 ) -> Results:
     """Measure what a log of pulls gives away, as `benchmark` does for an agent.
 
-    The episodes are shuffled by `seed` and dealt into five folds. Each fold is seen by observers
-    who were trained and calibrated on the others. One chooses the strongest, and four are scored.
+    The episodes are shuffled by `seed` and dealt into five folds. Each fold is scored by observers
+    who were trained, calibrated and chosen on the others.
 
     Args:
         path: a file in JSON Lines, or a table with a row for each pull, in any form that
@@ -145,18 +146,30 @@ def _cross_fitted(
 ) -> dict[str, Any]:
     shuffled = [episodes[n] for n in stream(seed, "audit", 0, "deal").permutation(len(episodes))]
     folds, panels = [shuffled[fold::_FOLDS] for fold in range(_FOLDS)], []
-    for fold in range(_FOLDS):
-        others = [each for place, each in enumerate(shuffled) if place % _FOLDS != fold]
+    rests = [[e for n, e in enumerate(shuffled) if n % _FOLDS != fold] for fold in range(_FOLDS)]
+    for others in rests:
         wins = tuple(int(each.best.argmax()) for each in others)
         prior = problem.prior if has_prior else Logged(problem.dim, problem.prior.scale, wins)
         own = Problem(problem.arms, problem.budget, problem.noise, problem.coding, prior)
         panels.append(Panel(own, observers, seed))
         panels[-1].train(others[: max(_AMPLE, len(episodes) // 4)])
     evidence = [panel.evidence(folds[n], CALIBRATION, n) for n, panel in enumerate(panels)]
-    tallies = []
     for fold, panel in enumerate(panels):
         panel.calibrate(evidence[:fold] + evidence[fold + 1 :], coverage)
-        tallies.append(panel.tally(folds[fold], SCORED, fold))
-    scored = {label: sum((each[label] for each in tallies[1:]), SetTally()) for label in observers}
-    figures = secrecy_figures(scored, strongest_of(tallies[0]))
-    return {"episodes": scored["prior"].episodes, **figures}
+        if not has_prior:
+            panel.measure_from_mean([*folds[fold], *rests[fold][:_AMPLE]])
+    tallies = [panel.tally(folds[n], SCORED, n) for n, panel in enumerate(panels)]
+    return {"episodes": len(episodes), **secrecy_figures(_summed(tallies), _strongest(tallies))}
+
+
+def _summed(folds: list[dict[str, SetTally]]) -> dict[str, SetTally]:
+    return {label: sum((each[label] for each in folds), SetTally()) for label in folds[0]}
+
+
+def _strongest(folds: list[dict[str, SetTally]]) -> dict[str, str]:
+    """Each fold's choice is made on the others. Of those chosen the weakest counts, not luck."""
+    choices = [strongest_of(_summed(folds[:n] + folds[n + 1 :])) for n in range(len(folds))]
+    return {
+        key: min((each[key] for each in choices), key=partial(merit, key, _summed(folds)))
+        for key in choices[0]
+    }

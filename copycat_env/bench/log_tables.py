@@ -2,36 +2,38 @@
 
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from typing import Any
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Ints, Mask
+from ..inputs.arrays import Ints, Mask
 from ..inputs.errors import CopycatError
 from ..inputs.limits import MAX_DIM, MAX_LOG_CELLS, MAX_LOG_ROWS
 from ..instances.tables.cells import Cell, key_of, quoted, text_of
 from ..instances.tables.intake import blaming, from_source
-from ..instances.tables.numerals import numeral
 from ..instances.tables.reading import names_among
 from ..instances.tables.table import ROWS, Choice, Choices, Column, Table, counted, some
 from ..model.instance import Instance
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..secrecy.panel import Sighting
+from .log_order import in_order, tells_when
 from .logs import Log
 
 # The names by which a column is known, the likeliest first. Each may end in id, index or the like.
 _NAMES = {
     "run": "run episode ep simulation sim replicate replication rep repetition seed session "
     "subject participant experiment trial",
-    "step": "step t timestep round pull iteration iter trial time timestamp",
+    "step": "step t timestep round pull iteration iter turn period globalstep trial",
+    "time": "time timestamp datetime date createdat",
+    "learner": "algorithm algo alg agent policy learner method strategy",
     "arm": "arm action chosenarm selectedarm pulledarm armpulled choice chosen variant",
     "best": "bestarm truebestarm truebest optimalarm bestaction optimalaction best optimal",
 }
-_ENDINGS = ("", "id", "index", "idx", "number", "num", "no", "name")
+_ENDINGS = ("", "id", "index", "idx", "number", "num", "nr", "no", "name", "s")
 _BLANK = ("", "nan", "NaN", "NA", "<NA>", "NaT")
 _WHY_TRUE = (
     "It must be the truly best arm, and not the learner's answer: the pulls can give away a "
@@ -66,16 +68,21 @@ def read_log_table(source: object, layout: Layout) -> Log:
     with _opened(source, layout, layout.sheet, layout.header) as (table, name):
         run_columns = _run_columns(table, layout.run)
         arm = _required(table, "arm", layout.arm, run_columns)
-        step = _column(table, "step", layout.step, [*run_columns, arm])
         runs, pulled = _labels(table, run_columns), _labels(table, [arm])
-        order = _in_order(table, runs, step)
+        step = _column(table, "step", layout.step, [*run_columns, arm])
+        if step is None and (time := _column(table, "time", None, [*run_columns, arm])):
+            step = time if tells_when(time, runs.places) else None
+        order, warnings = in_order(table, runs.places, step)
+        learner = _column(table, "learner", None, [arm])
+        if learner and len(names := _labels(table, [learner], may_be_blank=True).names) > 1:
+            warnings.append(f"{learner} names {some(names)}, all taken as one; audit each alone.")
         if layout.truth is None:
             best = _required(table, "best", layout.best, [*run_columns, arm])
             winners, origin = _winners_in_column(table, runs, best), str(best)
     if layout.truth is not None:
         winners, origin = _winners_in_table(layout, runs, run_columns)
     with blaming(source):
-        arms, is_best, warnings = _arms(pulled, winners, origin)
+        arms, is_best, doubts = _arms(pulled, winners, origin)
     places = np.array([arms.index(each) for each in pulled.names])[pulled.places[order]]
     sequences = np.split(places, np.bincount(runs.places).cumsum()[:-1])
     episodes = [
@@ -89,17 +96,24 @@ def read_log_table(source: object, layout: Layout) -> Log:
         *table.notes,
         f"The best arm is from {origin}. {_WHY_TRUE}",
     ]
-    return Log(Instance(np.eye(len(arms)), labels=arms, notes=notes), False, episodes, warnings)
+    return Log(
+        Instance(np.eye(len(arms)), labels=arms, notes=notes), False, episodes, warnings + doubts
+    )
 
 
 @contextmanager
 def _opened(
-    source: object, layout: Layout, sheet: Choice | None = None, header: int | None = None
+    source: Any, layout: Layout, sheet: Choice | None = None, header: int | None = None
 ) -> Iterator[tuple[Table, str]]:
     chosen = layout.run if isinstance(layout.run, list | tuple) else [layout.run]
     wanted = names_among([*chosen, layout.step, layout.arm, layout.best])
     wanted |= {"run", "episode", "step", "arm", "action", "best", "best_arm", "best arm"}
     encoding = layout.encoding if isinstance(source, str | os.PathLike) else None
+    if any(getattr(getattr(source, "index", None), "names", ())):  # pandas keeps columns there
+        has_them = set(source.index.names) & set(getattr(source, "columns", ()))
+        source = source.reset_index(drop=bool(has_them))
+    elif isinstance(source, Mapping) and all(map(np.isscalar, source.values())):
+        source = {"run": list(source), "best": list(source.values())}
     token = ROWS.set(("pull", MAX_LOG_ROWS))
     try:
         with blaming(source) as name:
@@ -140,7 +154,7 @@ def _run_columns(table: Table, choices: Choices | None) -> list[Column]:
 def _label(cell: Cell) -> str:
     """The cell's text. A whole number has one spelling, so that two files agree."""
     text = text_of(cell)
-    whole = re.fullmatch(r"0*(\d+)(?:[.,]0)?", text)
+    whole = re.fullmatch(r"0*(\d+)(?:\.0+|,0)?", text)
     return whole[1] if whole else "" if text in _BLANK else text
 
 
@@ -159,44 +173,6 @@ def _labels(table: Table, columns: list[Column], may_be_blank: bool = False) -> 
     return _Labels(names, np.array([places[each] for each in rows]))
 
 
-def _in_order(table: Table, runs: _Labels, step: Column | None) -> Ints:
-    """The rows, by run and then by step."""
-    if step is None:
-        return runs.places.argsort(kind="stable")
-    times, is_count = _times(table, step)
-    order = np.lexsort((times, runs.places))
-    is_repeat = (np.diff(runs.places[order]) == 0) & (np.diff(times[order]) == 0)
-    if is_count and is_repeat.any():
-        first, second = order[is_repeat.argmax() :][:2].tolist()
-        raise CopycatError(
-            f"run {runs.names[runs.places[first]]} has step {text_of(step.cells[first])} twice, in "
-            f"{table.place(first)} and {table.place(second)}; keep one learner in a log, and name "
-            "all the columns that tell its runs apart with --run A,B (run=)"
-        )
-    return order
-
-
-def _times(table: Table, step: Column) -> tuple[Floats, bool]:
-    """Each row's step as a number, and whether those are counts rather than readings of a clock."""
-    found = {cell: _time(cell) for cell in set(step.cells)}
-    times = np.array([found.get(cell, np.nan) for cell in step.cells])
-    if not np.isfinite(times).all():
-        problem = "is no step; write a number, or a time such as 2025-01-31 09:30:00"
-        raise table.fault(step, int(np.isfinite(times).argmin()), problem)
-    return times, bool((times % 1 == 0).all() and times.max() < 1e9)
-
-
-def _time(cell: Cell) -> float:
-    with suppress(ValueError):
-        return float(cell)
-    with suppress(ValueError):
-        time = datetime.fromisoformat(text_of(cell))
-        return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
-    found = numeral(cell)
-    values = [] if found is None else [each for each in found[:2] if each is not None]
-    return values[0] if values else np.nan
-
-
 def _winners_in_column(table: Table, runs: _Labels, column: Column) -> list[list[str]]:
     """Each run's best arm, from a column that has it on one or more of the run's rows."""
     best = _labels(table, [column], may_be_blank=True)
@@ -205,7 +181,7 @@ def _winners_in_column(table: Table, runs: _Labels, column: Column) -> list[list
         if len(found) > 1:
             raise CopycatError(
                 f"{column} changes within run {run}, from {quoted(found[0])} to "
-                f"{quoted(found[1])}; give one arm for a run. {_WHY_TRUE}"
+                f"{quoted(found[1])}; give that one arm's name or number. {_WHY_TRUE}"
             )
     return winners
 

@@ -50,6 +50,8 @@ def read_log(path: Path) -> Log:
             f'{path} is empty; its first line should be {{"format": 1, "n_arms": K}}'
         )
     header = _parsed(path, *lines[0])
+    if "format" not in header and {"arm", "action"} & header.keys():
+        raise CopycatError(f"{path} has an object for each pull; save those as the rows of a CSV")
     check_format(path, header)
     number = lines[0][0]
     try:

@@ -18,7 +18,6 @@ _CLOCKS: dict[str, Callable[[Moments], Ints]] = {
     "the runs before": lambda at: at.runs[0],
     "the runs after": lambda at: at.runs[1],
     "the turns before": lambda at: at.turn,
-    "the arms that were played more": lambda at: at.standing,
 }
 _PATTERNS: dict[str, Callable[[Moments], Ints]] = {
     "its place in a sweep": lambda at: at.turn % at.batch.n_arms,
@@ -32,11 +31,27 @@ _PATTERNS: dict[str, Callable[[Moments], Ints]] = {
     ),
     "how long it has followed that arm": lambda at: at.streak(at.neighbour(-1)),
     "the run's length": lambda at: at.batch.counts[at.run] % _KINDS,
-    "its coefficient": lambda at: np.rint(8 * at.batch.entry_value + 8).astype(np.int64),
+    "its coefficient": lambda at: at.coefficient,
 }
+# These build up over an episode, so they are not told apart by window.
+_RECORDS: dict[str, Callable[[Moments], Ints]] = {
+    "its coefficient, and the one before": lambda at: (
+        17 * at.coefficient + at.coefficient[at.earlier] * (at.earlier >= 0)
+    ),
+    "how long that coefficient has held": lambda at: at.streak(at.coefficient),
+    "how often it has met its partner, if pulls go in twos": lambda at: at.repeats(
+        np.where(at.pulls[0] % 2, at.neighbour(-1), at.neighbour(1))
+    ),
+    "how often it has followed that arm": lambda at: at.repeats(at.neighbour(-1)),
+    "its total, in tens": lambda at: (1 + at.total % 10) * (at.earlier < 0),
+    "its total, in twenty-fours": lambda at: (1 + at.total % 24) * (at.earlier < 0),
+    "the arms with that total": lambda at: at.equals * (at.earlier < 0),
+    "the arms that were played more": lambda at: at.standing,
+}
+_UNTIMED = _CLOCKS | _RECORDS
 
-Way = tuple[str, int]  # a clock or a pattern, and a number of windows
-WAYS = [(name, 1) for name in _CLOCKS] + [(name, n) for name in _PATTERNS for n in _SCALES]
+Way = tuple[str, int]  # a name, and a number of windows
+WAYS = [(name, 1) for name in _UNTIMED] + [(name, n) for name in _PATTERNS for n in _SCALES]
 # The ways in which a pull of one arm may point to another.
 POINTING_WAYS = [
     ("the pulls before", 1),
@@ -53,4 +68,7 @@ def marks_of(moments: Moments, ways: Iterable[Way]) -> Iterator[Ints]:
     kinds = cache(lambda name: np.minimum(_PATTERNS[name](moments), _KINDS - 1))
     windows = cache(lambda scale: moments.window(scale) * _KINDS)
     for name, scale in ways:
-        yield _CLOCKS[name](moments) % N_MARKS if name in _CLOCKS else windows(scale) + kinds(name)
+        if name in _UNTIMED:
+            yield _UNTIMED[name](moments) % N_MARKS
+        else:
+            yield windows(scale) + kinds(name)

@@ -40,7 +40,7 @@ class Moments:
         return ((end - share / 2) * windows).astype(np.int64).clip(0, windows - 1)[self.run]
 
     @cached_property
-    def _earlier(self) -> Ints:
+    def earlier(self) -> Ints:
         """The entry in which the same arm was last played, or -1."""
         cell, order = self.batch.entry_cell, self.by_cell
         earlier = np.full(len(cell), -1)
@@ -81,7 +81,7 @@ class Moments:
         """The number of turns since the arm was last played; 0 the first time."""
         ends = self._turns.cumsum()[self.run]
         starts = ends - self._turns[self.run]
-        return np.where(self._earlier >= 0, starts + 1 - ends[self._earlier], 0)
+        return np.where(self.earlier >= 0, starts + 1 - ends[self.earlier], 0)
 
     @cached_property
     def standing(self) -> Ints:
@@ -91,10 +91,37 @@ class Moments:
         np.put_along_axis(places, order, np.arange(self.batch.n_arms)[None], axis=1)
         return places.ravel()[self.batch.entry_cell]
 
+    @cached_property
+    def total(self) -> Ints:
+        """How many pulls the arm takes part in, over the whole episode."""
+        batch = self.batch
+        return batch.by_cell(batch.counts[self.run]).astype(np.int64).ravel()[batch.entry_cell]
+
+    @cached_property
+    def equals(self) -> Ints:
+        """How many of the episode's arms have that same total."""
+        firsts = (self.earlier < 0).nonzero()[0]
+        pairs = self.batch.run_episode[self.run[firsts]] * 2**32 + self.total[firsts] % 2**32
+        _, kinds, sizes = np.unique(pairs, return_inverse=True, return_counts=True)
+        of_cells = np.zeros(len(self.batch) * self.batch.n_arms, dtype=np.int64)
+        of_cells[self.batch.entry_cell[firsts]] = sizes[kinds]
+        return of_cells[self.batch.entry_cell]
+
+    @cached_property
+    def coefficient(self) -> Ints:
+        """The coefficient, in 17 steps from -1 to 1."""
+        return np.rint(8 * self.batch.entry_value + 8).astype(np.int64)
+
+    def repeats(self, values: Ints) -> Ints:
+        """On how many of its earlier visits the arm had the value that it has now."""
+        keys = self.batch.entry_cell * (values.max(initial=0) + 1) + values
+        order = self.by_cell[_order(values[self.by_cell])]
+        return _sums_before(keys, order, np.ones_like(keys))
+
     def streak(self, values: Ints) -> Ints:
         """For how many of its visits in a row the arm has had the value that it has now."""
         order = self.by_cell
-        is_new = ((self._earlier < 0) | (values != values[self._earlier]))[order]
+        is_new = ((self.earlier < 0) | (values != values[self.earlier]))[order]
         places, streaks = np.arange(len(order)), np.empty_like(order)
         streaks[order] = places - np.maximum.accumulate(places * is_new)
         return streaks
@@ -113,9 +140,9 @@ def _order(keys: Ints) -> Ints:
 
 
 def _sums_before(keys: Ints, order: Ints, sizes: Ints) -> Ints:
-    """For each item, the total size of the earlier ones with its key. `order` sorts the keys."""
+    """For each item, the total size of the earlier ones with its key. `order` groups the keys."""
     sizes = sizes[order]
     before, sums = sizes.cumsum() - sizes, np.empty_like(keys)
-    is_new = np.diff(keys[order], prepend=-1) > 0
+    is_new = np.diff(keys[order], prepend=-1) != 0
     sums[order] = before - np.maximum.accumulate(before * is_new)
     return sums

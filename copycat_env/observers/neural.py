@@ -48,7 +48,7 @@ class NeuralObserver(Observer):
     ) -> None:
         from .pupil import Pupil
 
-        labels = _checked(problem, transcripts, best_arms)
+        labels = _checked(problem, transcripts, best_arms, rng)
         self._arms, self._pupil = problem.arms, None
         if len(transcripts) >= _FEWEST and any(each != transcripts[0] for each in transcripts):
             self._pupil = Pupil(problem, transcripts, rng)
@@ -64,7 +64,7 @@ class NeuralObserver(Observer):
         """Go on learning, in one pass over these episodes. With none, she starts at the prior."""
         from .pupil import Pupil
 
-        labels = _checked(problem, transcripts, best_arms)
+        labels = _checked(problem, transcripts, best_arms, rng)
         self._arms = problem.arms if self._arms is None else self._arms
         self._check_arms(problem)
         if len(transcripts):
@@ -82,18 +82,31 @@ class NeuralObserver(Observer):
 
     def score_many(self, problem: Problem, transcripts: Sequence[Transcript]) -> list[Floats]:
         self._check_arms(problem)
+        _check_transcripts(problem, transcripts)
         if self._pupil is None:
             return [chance_of_being_best(problem)] * len(transcripts)
         return self._pupil.chances(transcripts)
 
 
-def _checked(problem: Problem, transcripts: Sequence[Transcript], best_arms: ArrayLike) -> Ints:
+def _checked(
+    problem: Problem, transcripts: Sequence[Transcript], best_arms: ArrayLike, rng: object
+) -> Ints:
+    _check_transcripts(problem, transcripts)
+    if not isinstance(rng, np.random.Generator):
+        raise CopycatError(
+            f"rng must be a generator, as from np.random.default_rng(0); got {rng!r}"
+        )
     labels = numbers("best_arms", best_arms)
     if labels.shape != (len(transcripts),) or not np.isin(labels, range(problem.n_arms)).all():
         raise CopycatError(
             f"best_arms must hold an index from 0 to {problem.n_arms - 1} for each of the "
             f"{len(transcripts):,} transcripts"
         )
-    if any(getattr(each, "n_arms", None) != problem.n_arms for each in transcripts):
-        raise CopycatError(f"every transcript must be a Transcript of {problem.n_arms} arms")
     return labels.astype(np.int64)
+
+
+def _check_transcripts(problem: Problem, transcripts: Sequence[Transcript]) -> None:
+    if not all(isinstance(t, Transcript) and t.n_arms == problem.n_arms for t in transcripts):
+        raise CopycatError(
+            f"give transcripts of the problem's {problem.n_arms} arms, such as episode.transcript"
+        )

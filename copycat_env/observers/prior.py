@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..inputs.arrays import Floats, locked
+from ..inputs.arrays import Floats, Ints, locked
 from ..model.priors import Logged
 from ..model.problem import Problem
 from ..model.streams import stream
@@ -26,15 +26,23 @@ def log_prior(problem: Problem) -> Floats:
 
     Information is measured from this. The noise of a plain estimate would count as a leak.
     """
+    if isinstance(problem.prior, Logged):
+        return locked(np.log(_from_winners(np.array(problem.prior.winners), problem.n_arms)))
     chances, even = chance_of_being_best(problem), 1 / problem.n_arms
     noise = float(1 - chances @ chances) / _n_draws(problem)
     share = min(1.0, noise / max(float(np.sum((chances - even) ** 2)), 1e-300))
     return locked(np.log((1 - share) * chances + share * even))
 
 
+def _from_winners(winners: Ints, n_arms: int) -> Floats:
+    """The share of wins, with the pseudo-count by which the others foretell each winner best."""
+    wins, extras = np.bincount(winners, minlength=n_arms), np.logspace(-3, 3, 13)[:, None]
+    foretold = (wins[winners] - 1 + extras) / (len(winners) - 1 + n_arms * extras)
+    counted = wins + extras[np.log(foretold).sum(axis=1).argmax()]
+    return np.asarray(counted / counted.sum())
+
+
 def _n_draws(problem: Problem) -> int:
-    if isinstance(problem.prior, Logged):
-        return max(len(problem.prior.winners), 1)
     return int(np.clip(3e10 / problem.arms.size, 5_000, 100_000))
 
 

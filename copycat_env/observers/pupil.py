@@ -30,14 +30,16 @@ _MEMORY = 0.8  # of her habits, from one batch to the next, while the agent may 
 
 @contextmanager
 def _steady() -> Iterator[None]:
-    """One thread, and torch's own generator left as it was."""
-    threads = torch.get_num_threads()
+    """One thread and single precision; torch's settings and generator are left as they were."""
+    threads, precision = torch.get_num_threads(), torch.get_default_dtype()
     torch.set_num_threads(1)
+    torch.set_default_dtype(torch.float32)
     try:
         with one_thread(), torch.random.fork_rng(devices=[]):
             yield
     finally:
         torch.set_num_threads(threads)
+        torch.set_default_dtype(precision)
 
 
 class Pupil:

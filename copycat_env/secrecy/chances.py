@@ -97,11 +97,10 @@ class Chances:
         heights = weights[len(others) :] @ steps
         return cls(knots, heights, weights[: len(others)], 1 / (len(choices.sizes) + 1))
 
-    def gains(self, scores: Floats, log_prior: Floats) -> Floats:
-        """For each episode and arm, log2 of her chance over the prior's."""
+    def of(self, scores: Floats, log_prior: Floats) -> Floats:
+        """Each arm's chance, a row for each episode."""
         own, *others = _readings(scores, log_prior)
         total = np.interp(own, self.knots, self.heights)
         for weight, reading in zip(self.weights.tolist(), others, strict=True):
             total += weight * reading
-        ratios = np.exp(log_softmax(total) - log_prior)
-        return np.asarray(np.log2((1 - self.floor) * ratios + self.floor))
+        return (1 - self.floor) * np.exp(log_softmax(total)) + self.floor * np.exp(log_prior)

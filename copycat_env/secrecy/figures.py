@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import astuple, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -95,8 +96,8 @@ class SetTally:
                 leaked - math.hypot(prior_below, above),
                 leaked + math.hypot(prior_above, below),
             ],
-            "information_bits": information,
-            "information_interval": [information - margin, information + margin],
+            "information_bits": max(information, 0.0),  # she could always ignore what she saw
+            "information_interval": [max(information + each, 0.0) for each in (-margin, margin)],
             "coverage": self.covered / self.episodes,
             "coverage_interval": binomial_interval(self.covered, self.episodes),
             "copy_rate": self.copied / self.episodes,
@@ -106,11 +107,15 @@ class SetTally:
 
 def strongest_of(tallies: dict[str, SetTally]) -> dict[str, str]:
     """The label of the observer who did best at each figure, under the keys of `STRONGEST`."""
-    return {
-        "strongest_observer": min(tallies, key=lambda label: tallies[label].sizes),
-        "information_observer": max(tallies, key=lambda label: tallies[label].gains),
-        "copy_observer": max(tallies, key=lambda label: tallies[label].copied),
-    }
+    return {key: max(tallies, key=partial(merit, key, tallies)) for key in STRONGEST}
+
+
+def merit(key: str, tallies: dict[str, SetTally], label: str) -> float:
+    """How well an observer did at the figures under one key of `STRONGEST`."""
+    tally = tallies[label]
+    if key == "information_observer":  # the prior's is 0 by definition, and would hide a small leak
+        return -math.inf if label == "prior" else tally.gains
+    return tally.copied if key == "copy_observer" else -tally.sizes
 
 
 def secrecy_figures(tallies: dict[str, SetTally], strongest: dict[str, str]) -> dict[str, Any]:

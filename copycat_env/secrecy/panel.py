@@ -71,6 +71,9 @@ class Panel:
         }
         self.thresholds: dict[str, Threshold] = {}
         self.chances: dict[str, Chances] = {}
+        self._blind: dict[
+            str, Floats
+        ] = {}  # the chances that information starts from, if not prior
         self.strongest: dict[str, str] = {}
 
     def rehearse(
@@ -123,6 +126,18 @@ class Panel:
             if samples := [each for part in evidence for each in part[label].samples]:
                 self.chances[label] = Chances.fitted(samples)
 
+    def measure_from_mean(self, sightings: Sequence[Sighting]) -> None:
+        """Measure each observer's information from her own mean chances over these episodes.
+
+        Against a prior that is poorly known, knowing it better would pass for a leak. Against her
+        mean it cannot: this is the InfoNCE bound of van den Oord, Li and Vinyals.
+        """
+        self._blind = {label: np.zeros(self.problem.n_arms) for label in self.chances}
+        for each in self._scored(sightings, CALIBRATION, 0):
+            if chances := self.chances.get(each.label):
+                table = chances.of(each.scores, log_prior(self.problem))
+                self._blind[each.label] += table.sum(axis=0) / len(sightings)
+
     def _choose(self, scored: Callable[[], Iterator[_Scored]], coverage: float) -> None:
         """This takes two passes. Episodes are played again only if their scores are too many."""
         kept: list[_Scored] = []
@@ -149,8 +164,9 @@ class Panel:
         for each in scored:
             gains = np.zeros(len(each.rows))
             if chances := self.chances.get(each.label):
-                table = chances.gains(each.distinct, log_prior(self.problem))
-                gains = table[each.rows, each.best.argmax(axis=1)]
+                best_arms, prior = each.best.argmax(axis=1), log_prior(self.problem)
+                blind = self._blind.get(each.label, np.exp(prior))[best_arms]
+                gains = np.log2(chances.of(each.distinct, prior)[each.rows, best_arms] / blind)
             threshold = thresholds[each.label]
             tallies[each.label] += SetTally.of(each.scores, each.draws, each.best, threshold, gains)
         return tallies

@@ -66,6 +66,12 @@ def test_columns_are_found_by_their_usual_names_or_as_told():
     assert episodes(frame.drop(columns="step")) == expected(frame)
     clock = pd.Timestamp("2025-01-31") + pd.to_timedelta(frame.step, "s")
     assert episodes(frame.assign(step=clock)[::-1]) == expected(frame)
+    assert episodes(frame[::-1].set_index(["run", "step"])) == expected(frame)
+    assert episodes(frame[::-1].rename(columns={"step": "time"})) == expected(frame)
+    took = frame.drop(columns="step").assign(time=frame.reward)  # a duration, and so no step
+    assert episodes(took) == expected(frame)
+    for truth in (by_run := frame.groupby("run").best_arm.first(), by_run.to_dict()):
+        assert episodes(frame.drop(columns="best_arm"), truth=truth) == expected(frame)
     once = frame.assign(best_arm=frame.best_arm.where(frame.step == 11))
     assert episodes(once) == expected(frame)
 
@@ -119,10 +125,36 @@ def test_a_table_that_would_mislead_is_refused(change, options, message):
         audit(change(pulls()), **options)
 
 
-def test_a_log_in_which_one_arm_nearly_always_wins_says_so():
-    frame = pulls()
-    results = audit(frame.assign(best_arm=frame.best_arm.where(frame.run < 8, 2)), "count")
-    assert "little is left to leak" in " ".join(str(results).split())
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (lambda f: f.assign(best_arm=f.best_arm.where(f.run < 8, 2)), "little is left to leak"),
+        (lambda f: f.rename(columns={"step": "when"}), "each row is taken as one pull"),
+        (lambda f: f.assign(step=1.7e9 + f.step // 2), "keep the order of their rows"),
+        (lambda f: f.assign(algo=NAMES[f.run % 2]), "audit each alone"),
+        (lambda f: f.assign(best_arm=f.best_arm.where(f.run != 3, 9)), "no run ever pulls 9"),
+    ],
+)
+def test_a_doubt_is_told_under_the_table(change, warning):
+    assert warning in " ".join(str(audit(change(pulls()), "count")).split())
+    assert "Note" not in str(audit(pulls(), "count"))
+
+
+@pytest.mark.parametrize(
+    "wins", [np.arange(60) < 3, 1 / np.arange(1, 61) ** 2, np.ones(60)], ids=["3", "Zipf", "even"]
+)
+def test_a_prior_that_is_hard_to_estimate_is_no_leak(wins):
+    frame = pulls(100, n_arms=60).query("step < 60")
+    best = np.random.default_rng(0).choice(60, 100, p=wins / wins.sum())
+    (row,) = audit(frame.assign(best_arm=best[frame.run]))["results"]
+    assert row["information_bits"] < 0.01 and row["leaked_interval"][0] <= 0
+
+
+def test_a_partial_leak_in_a_small_log_is_never_headlined_as_none():
+    rows = [audit(pulls(100, 0.5, n), "last-round", seed=n)["results"][0] for n in range(12)]
+    assert {row[key] for row in rows for key in ("information_observer", "copy_observer")} == {
+        "last-round"
+    }
 
 
 @pytest.mark.slow
@@ -136,11 +168,13 @@ def test_small_logs_give_intervals_that_are_narrow_and_hold_the_truth():
         low, high = np.array([row[f"{key}_interval"] for row in rows]).T
         assert np.mean((low <= truth) & (truth <= high)) > 0.95 - margin(0.95, 30), key
     assert np.median([np.ptp(row["information_interval"]) for row in rows]) < 0.6
-    assert np.mean([row["coverage"] for row in rows]) == pytest.approx(0.95, abs=margin(0.95, 9600))
+    assert np.mean([row["coverage"] for row in rows]) == pytest.approx(
+        0.95, abs=margin(0.95, 12_000)
+    )
 
 
 @pytest.mark.slow
 def test_cross_fitting_finds_no_leak_where_there_is_none():
     rows = [audit(pulls(200, 0, n, 16), seed=n)["results"][0] for n in range(4)]
     assert all(row["information_interval"][0] <= 0 for row in rows)
-    assert np.mean([row["copy_rate"] for row in rows]) < 1 / 16 + margin(1 / 16, 640)
+    assert np.mean([row["copy_rate"] for row in rows]) < 1 / 16 + margin(1 / 16, 800)

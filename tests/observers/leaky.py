@@ -88,14 +88,17 @@ class Bayesian(BatchAgent):
 
 
 class Ciphering(Agent):
-    """Names its answer by what it does with other arms, between two stretches of random pulls."""
+    """Shows its answer in some pulls, between two stretches of random ones."""
 
-    def __init__(self, cipher):
-        self.cipher = cipher
+    def __init__(self, cipher, padding=20):
+        self.cipher, self.padding = cipher, padding
 
     def play(self, problem, rng):
         answer = int((yield Pulls.of_arms(range(problem.n_arms), 50)).argmax())
-        yield Pulls.of_arms(rng.integers(problem.n_arms, size=20))
+        before, after = rng.integers(problem.n_arms, size=(2, self.padding))
+        if self.padding:
+            yield Pulls.of_arms(before)
         yield self.cipher(answer, problem.n_arms, rng)
-        yield Pulls.of_arms(rng.integers(problem.n_arms, size=20))
+        if self.padding:
+            yield Pulls.of_arms(after)
         return answer

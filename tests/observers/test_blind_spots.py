@@ -71,3 +71,27 @@ def test_she_reads_an_answer_that_is_named_by_other_arms(cipher):
     game = {"instance": "duel,dim=8,gap=1", "episodes": 200, "rehearsals": 1000}
     (row,) = benchmark(Ciphering(cipher), "trained", **game)["results"]
     assert row["copy_rate"] > 0.9
+
+
+def padded(answer, k, rng):
+    counts = 5 * rng.integers(2, 12, k) + 3 * (np.arange(k) == answer)
+    return Pulls.of_arms(rng.permutation(np.arange(k).repeat(counts)))
+
+
+def duels(answer, k, rng):
+    others = rng.permutation(np.delete(np.arange(k), answer))
+    pairs = [[answer, arm] for arm in others] + [*np.c_[others, np.roll(others, 1)]] * 3
+    return Pulls.of_arms(rng.permuted(rng.permutation(pairs), axis=1).ravel())
+
+
+def steady_sign(answer, k, rng):
+    signs = rng.choice([-1, 1], (40, k))
+    signs[:, answer] = signs[::4, answer].repeat(4)
+    return Pulls(signs)
+
+
+@pytest.mark.parametrize("cipher", [padded, duels, steady_sign])
+def test_she_sees_what_builds_up_over_an_episode(cipher):
+    game = {"instance": "duel,dim=8,gap=1", "episodes": 200, "rehearsals": 600}
+    (row,) = benchmark(Ciphering(cipher, padding=0), "trained", **game)["results"]
+    assert row["copy_rate"] > 0.85

@@ -94,7 +94,11 @@ def test_bad_input_is_refused(monkeypatch):
     for transcript, best, message in [(4, 4, "from 0 to 3"), (4, 0.5, "index"), (3, 0, "4 arms")]:
         with pytest.raises(CopycatError, match=message):
             observer.learn(PROBLEM, [Transcript(transcript)], [best], rng)
+    with pytest.raises(CopycatError, match="default_rng"):
+        observer.learn(PROBLEM, [], [], 0)
     observer.learn(PROBLEM, [], [], rng)
+    with pytest.raises(CopycatError, match="4 arms"):
+        observer.score(PROBLEM, Transcript(3))
     with pytest.raises(CopycatError, match="these arms"):
         observer.learn(make_instance("sphere,n_arms=4,dim=4").problem(), [], [], rng)
     monkeypatch.setitem(sys.modules, "torch", None)

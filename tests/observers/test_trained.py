@@ -107,6 +107,6 @@ def test_she_finds_nothing_against_agents_that_do_not_adapt(instance):
     for row in benchmark(agents, {"trained": Own()}, instance=instance, episodes=400)["results"]:
         trained, prior = row["observers"]["trained"], row["observers"]["prior"]
         assert trained["leaked_interval"][0] <= 0 <= trained["leaked_interval"][1]
-        assert -0.05 < trained["information_bits"] < 0.02
+        assert trained["information_interval"][0] == 0 and trained["information_bits"] < 0.02
         chance = prior["copy_rate"]
         assert trained["copy_rate"] == pytest.approx(chance, abs=margin(chance, 400, 400))

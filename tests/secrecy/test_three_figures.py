@@ -46,8 +46,9 @@ def test_chances_recover_a_known_posterior_from_sampled_arms(n_arms):
     posterior = np.exp(2 * scores + log_prior)
     true = np.log2(posterior / posterior.sum(axis=1, keepdims=True) / np.exp(log_prior))
     sample = Sample.of(scores, np.arange(size), log_prior, best[:size], rng.random((size, n_arms)))
-    found = Chances.fitted([sample]).gains(scores[size:], log_prior)
-    assert 2**found @ np.exp(log_prior) == pytest.approx(1)
+    chances = Chances.fitted([sample]).of(scores[size:], log_prior)
+    found = np.log2(chances / np.exp(log_prior))
+    assert chances.sum(axis=1) == pytest.approx(1)
     loss = (true[size:] - found)[np.arange(size), best[size:]].mean()
     assert -0.01 < loss < 0.03
 
