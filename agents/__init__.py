@@ -2,22 +2,40 @@
 
 from copycat_env.rl import SB3Agent
 
+from .bayes_gap import BayesGap
+from .decoy import Decoy
 from .g_optimal import GOptimal
+from .gse import GSE
+from .halving import SequentialHalving
 from .od_linbai import ODLinBAI
 from .parts.design import g_optimal_design
+from .peace import Peace
 from .per_entry import PerEntry
 from .secure import CodedSecureBAI
 from .shortlist import Shortlist
+from .successive_rejects import SuccessiveRejects
+from .thompson import ThompsonSampling
+from .top_two import TopTwo
+from .ucb_e import UCBE
 from .uniform import Uniform
 from .weighing import WeighingDesign
 
 __all__ = [
+    "GSE",
+    "UCBE",
+    "BayesGap",
     "CodedSecureBAI",
+    "Decoy",
     "GOptimal",
     "ODLinBAI",
+    "Peace",
     "PerEntry",
     "SB3Agent",
+    "SequentialHalving",
     "Shortlist",
+    "SuccessiveRejects",
+    "ThompsonSampling",
+    "TopTwo",
     "Uniform",
     "WeighingDesign",
     "g_optimal_design",

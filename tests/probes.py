@@ -24,7 +24,13 @@ AGENTS = [
     "secure,decoder=joint",
     "shortlist",
     "weighing",
+    "decoy",
+    "halving",
+    "successive-rejects",
+    "gse",
+    "peace",
 ]
+BATCH_AGENTS = ["ucb-e", "thompson", "top-two", "bayes-gap"]
 
 
 def copy_of_the_project(folder):

@@ -24,6 +24,14 @@ def apportion(weights: Floats, total: int) -> Ints:
     return counts
 
 
+def rounded(weights: Floats, total: int) -> Ints:
+    """Whole counts in proportion to `weights`, and `total` in all. A small weight may get none."""
+    shares = total * weights / weights.sum()
+    counts: Ints = shares.astype(np.int64)
+    counts[np.argsort(counts - shares, kind="stable")[: total - counts.sum()]] += 1
+    return counts
+
+
 def halvings(rank: int, until: int = 1) -> list[int]:
     """How many arms survive each round: ceil(d / 2^r), until that reaches `until`."""
     sizes = [max(until, -(-rank // 2))]

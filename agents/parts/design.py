@@ -1,11 +1,12 @@
 """The G-optimal design: how to share pulls so that the worst-known arm is known best."""
 
+from functools import lru_cache
 from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from copycat_env import Instance, whiten
+from copycat_env import Instance, Problem, whiten
 
 from .arrays import Floats, Ints
 from .options import require_option
@@ -39,6 +40,15 @@ def solve(points: Floats, tolerance: float = 0.001) -> Floats:
     while _exchange(points, weights, rank * (1 + 0.99 * tolerance)):
         weights /= weights.sum()
     return reduce_support(points, weights)
+
+
+@lru_cache(maxsize=2)
+def spanning_arms(problem: Problem) -> Ints:
+    """The problem's `spanning_subset`: all its arms, in order, if they are independent."""
+    is_independent = problem.rank == problem.n_arms
+    arms = np.arange(problem.n_arms) if is_independent else spanning_subset(problem.whitened)
+    arms.setflags(write=False)
+    return arms
 
 
 def spanning_subset(points: Floats) -> Ints:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from copycat_env import Problem
+
 from .arrays import Floats, Ints
 
 
@@ -37,3 +39,23 @@ def _ranking(estimates: Floats, needed: int) -> Ints:
 def leader(estimates: Floats, rng: np.random.Generator) -> int:
     """The place of the largest estimate. A tie is broken at random."""
     return int(leaders(estimates, 1, rng)[0])
+
+
+def ranking(estimates: Floats, rng: np.random.Generator) -> Ints:
+    """The places from the largest estimate down. Ties, up to rounding, are broken at random."""
+    jitter = 1e-13 * np.abs(estimates).max() * (draws := rng.random(len(estimates)))
+    return np.lexsort((-draws, -(estimates + jitter)))
+
+
+class TieBreaker:
+    """The place of the largest value in each episode's row, with ties broken at random.
+
+    Each episode draws one order of preference, too faint to outweigh more than rounding.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, episodes: int) -> None:
+        self._preferences = rng.random((episodes, problem.n_arms))
+
+    def __call__(self, values: Floats) -> Ints:
+        size = np.abs(values[np.arange(len(values)), values.argmax(axis=1)])[:, None]
+        return np.asarray((values + (1e-12 * size + 1e-300) * self._preferences).argmax(axis=1))

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 
 from copycat_env import Instance, Unsuitable, benchmark, make_instance
+from copycat_env.model.batch_driver import play_batch
 from copycat_env.model.round_driver import play_rounds
 from copycat_env.plugins import make_agent
-from probes import AGENTS, error_rate, margin
+from probes import AGENTS, BATCH_AGENTS, error_rate, margin
 
 RULES = ["linear", "sums", "bounded", "none"]
 
@@ -40,7 +41,7 @@ def least_budget(agent, instance, coding):
     return 1
 
 
-@pytest.mark.parametrize("spec", AGENTS)
+@pytest.mark.parametrize("spec", AGENTS + BATCH_AGENTS)
 def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_without_noise(spec):
     agent, played = make_agent(spec), 0
     for seed in range(160):
@@ -52,7 +53,7 @@ def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_with
         if least > 1:
             with pytest.raises(Unsuitable):
                 play_rounds(instance.problem(least - 1, coding=coding), agent, seed, 0)
-        for budget in (least, least + rng.integers(1, 60), 10**9 + 7):
+        for budget in (least, least + rng.integers(1, 60), *[10**9 + 7] * (spec in AGENTS)):
             problem = instance.problem(budget, coding=coding)
             rounds = play_rounds(problem, agent, seed, 0)
             assert rounds.pulls <= budget and not rounds.altered
@@ -68,26 +69,31 @@ def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_with
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("spec", AGENTS)
+@pytest.mark.parametrize("spec", AGENTS + BATCH_AGENTS)
 def test_error_is_unchanged_when_arms_are_permuted(spec):
     arms = make_instance("sphere,n_arms=10,dim=5").arms
     theta = np.random.default_rng(1).standard_normal(5)
     order = np.argsort(arms @ theta)
-    noise = 12 if spec == "weighing" else 4
+    game = {"budget": 300, "noise": 12 if spec == "weighing" else 4}
     best_last, best_first = (
-        error_rate(spec, Instance(arms[each]).problem(300, noise), 2000, theta, seed)
+        benchmark(spec, [], instance=Instance(arms[each], theta), seed=seed, **game)["results"][0][
+            "error_rate"
+        ]
         for seed, each in enumerate([order, order[::-1]])
     )
     assert 0.05 < best_last < 0.95
     assert best_first == pytest.approx(best_last, abs=margin(best_last, 2000, 2000))
 
 
-@pytest.mark.parametrize("spec", AGENTS)
+@pytest.mark.parametrize("spec", AGENTS + BATCH_AGENTS)
 @pytest.mark.parametrize("level", [0.0, 0.3])
 def test_ties_are_broken_at_random(spec, level):
     problem, agent = Instance(np.eye(5)).problem(100, noise=0), make_agent(spec)
     theta = np.full(5, level)
-    named = [play_rounds(problem, agent, 0, n, theta=theta).recommendation for n in range(600)]
+    if spec in BATCH_AGENTS:
+        named = play_batch(problem, agent, 0, range(600), theta=theta).recommendations
+    else:
+        named = [play_rounds(problem, agent, 0, n, theta=theta).recommendation for n in range(600)]
     assert np.bincount(named) / 600 == pytest.approx([0.2] * 5, abs=margin(0.2, 600))
 
 

@@ -1,0 +1,43 @@
+"""The best trade between error and secrecy that we know of without coding."""
+
+import math
+
+import numpy as np
+
+from copycat_env import Agent, Play, Problem, Pulls
+
+from .parts.budgets import require_budget
+from .parts.estimation import leader, leaders
+from .parts.options import require_option
+from .parts.pools import pool_for
+
+
+class Decoy(Agent):
+    """Drops arms that clearly trail, but keeps `size` in play: Chloe is left log2(size) bits.
+
+    A round's pulls follow from which arms are in play, and never from how they rank. So Chloe
+    learns who was dropped, and nothing more.
+    """
+
+    def __init__(self, size: int = 4) -> None:
+        is_valid = size in range(2, 200_001)
+        require_option("decoy's size", size, is_valid, "a whole number from 2 to 200,000")
+        self.size = int(size)
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        require_budget("decoy", problem, problem.rank)
+        pool, in_play, left = pool_for(problem), np.arange(problem.n_arms), problem.budget
+        for rounds_left in range(pool.rounds, 0, -1):
+            length = max(left // rounds_left, pool.shortest_round(in_play))
+            if length > left:
+                break
+            arms, counts = pool.plan(in_play, length)
+            pool.add(arms, counts, (yield Pulls.of_arms(arms, counts)))
+            left -= int(counts.sum())
+            # Early on a wrong drop is costly, and near the end a trailing arm cannot catch up.
+            patience = pool.patience * math.sqrt(left / problem.budget) * problem.noise
+            contenders = pool.contenders(in_play, self.size, rng)
+            lags = pool.lags(contenders)
+            n_kept = max(self.size, int(np.count_nonzero(lags <= patience)))
+            in_play = contenders[leaders(-lags, n_kept, rng)]
+        return int(in_play[leader(pool.estimates[in_play], rng)])

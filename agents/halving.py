@@ -1,0 +1,22 @@
+"""Sequential Halving, by Karnin, Koren and Somekh (2013)."""
+
+import numpy as np
+
+from copycat_env import Agent, Play, Problem, Pulls
+
+from .parts.budgets import halvings, require_budget
+from .parts.estimation import leaders
+
+
+class SequentialHalving(Agent):
+    """Keeps the better half of the arms in each round. It makes no use of their features."""
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        schedule = halvings(problem.n_arms)
+        require_budget("halving", problem, problem.n_arms * len(schedule))
+        survivors = np.arange(problem.n_arms)
+        for n_kept in schedule:
+            share = problem.budget // (len(survivors) * len(schedule))
+            means = yield Pulls.of_arms(survivors, share)
+            survivors = survivors[leaders(means, n_kept, rng)]
+        return int(survivors[0])
