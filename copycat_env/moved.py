@@ -28,7 +28,11 @@ MOVED = {
     "copycat_env.bench.panel": ["copycat_env.secrecy.panel", "copycat_env.secrecy.figures"],
     "copycat_env.bench.plots": ["copycat_env.reports.plots"],
     "copycat_env.bench.report": ["copycat_env.reports.outputs"],
-    "copycat_env.bench.results": ["copycat_env.reports.results"],
+    "copycat_env.bench.results": [
+        "copycat_env.reports.results",
+        "copycat_env.reports.cells",
+        "copycat_env.reports.notes",
+    ],
     "copycat_env.bench.spreadsheet": ["copycat_env.reports.spreadsheet"],
     "copycat_env.bench.suspects": ["copycat_env.secrecy.suspects", "copycat_env.secrecy.figures"],
     "copycat_env.bench.tasks": ["copycat_env.engines.tasks"],

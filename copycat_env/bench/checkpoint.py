@@ -59,12 +59,10 @@ class Checkpoint:
                     basis.files |= {label: digest} if name in basis.code else {}
         self.tallies = [Tally() for _ in trials]
         self._played_with: list[list[dict[str, str]]] = [[] for _ in trials]
-        self._stored: list[tuple[Any, Basis, Tally, Any]] = []
+        self._stored: dict[int, tuple[Any, Basis, Tally, Any]] = {}  # by the trial's place
         if self._path.exists():
             stored = read_document(self._path, RUN_FORMAT)
             try:
-                if stored["format"] == 1:
-                    stored = from_format_1(stored, trials, inventories)
                 self._load(stored)
             except CopycatError:
                 raise
@@ -76,19 +74,25 @@ class Checkpoint:
             )
 
     def _load(self, stored: dict[str, Any]) -> None:
-        if difference := self._difference(stored):
+        # A run may gain agents, as the default line-up does from one release to the next.
+        places = [n for n, each in enumerate(self._trials) if each.label in stored["run"]["agents"]]
+        if stored["format"] == 1:
+            stored = from_format_1(stored, [self._trials[place] for place in places])
+        if difference := self._difference(stored, places):
             raise CopycatError(
                 f"{self._folder} holds another run, which differs in {difference}; "
                 "repeat that run's settings, or choose another folder"
             )
         columns = (stored[key] for key in ("data", "bases", "tallies", "played_with"))
-        self._stored = [
-            (data, Basis(**basis), _tally(tally), list(played_with))
-            for _, data, basis, tally, played_with in zip(self._trials, *columns, strict=True)
-        ]
+        self._stored = {
+            place: (data, Basis(**basis), _tally(tally), list(played_with))
+            for place, data, basis, tally, played_with in zip(places, *columns, strict=True)
+        }
 
-    def _difference(self, stored: dict[str, Any]) -> str | None:
-        now: dict[str, Any] = self._identity
+    def _difference(self, stored: dict[str, Any], places: list[int]) -> str | None:
+        now: dict[str, Any] = dict(self._identity)
+        agents = list(dict.fromkeys(self._trials[place].label for place in places))
+        now |= {"run": now["run"] | {"agents": agents}, "data": [now["data"][n] for n in places]}
         is_same_data = agree(stored["data"], now["data"])
         # Another version of the reader may make other arms, and another noise, of the same table.
         is_reread = not is_same_data and stored["reader"] != now["reader"]
@@ -107,7 +111,7 @@ class Checkpoint:
             basis.payoffs, basis.course = payoffs_of(trial), courses.get(place)
         stale: dict[str, list[str]] = {}
         data: Any = self._identity["data"]
-        for place, (sketch, basis, tally, played_with) in enumerate(self._stored):
+        for place, (sketch, basis, tally, played_with) in self._stored.items():
             change = self._bases[place].change_since(basis)
             if not agree(sketch, data[place]):
                 change = "the instance's data is not as an earlier version read it"

@@ -21,7 +21,7 @@ from ..plugins.inventory import Inventory
 from ..plugins.modules import is_ours
 from ..plugins.values import hidden_parts
 from .trial import Trial
-from .witness import Course, agree, courses_agree
+from .witness import Course, agree, courses_agree, users_part
 
 
 def declared_options(plugin: object) -> dict[str, Any]:
@@ -48,8 +48,9 @@ def parts_of(trial: Trial) -> dict[str, object]:
     """The code that has a hand in a trial, by the words that a message has for it."""
     observers = {f"observer {label}": each for label, each in trial.observers.items()}
     prior = trial.instance.prior
-    own_prior = {} if is_ours(type(prior).__module__) else {"the prior": prior}
-    return {f"agent {trial.label}": trial.agent, **observers, **own_prior}
+    where = "".join(f",{key}={value}" for key, value in trial.point.items())
+    own_prior = {f"the prior{where}": own} if (own := users_part(prior)) else {}
+    return {f"agent {trial.label}{trial.variant}": trial.agent, **observers, **own_prior}
 
 
 def inventory_of(plugin: object) -> Inventory:
@@ -102,13 +103,15 @@ class Basis:
         parts = [
             "game",
             "secrecy",
-            *["information"] * trial.is_watched,
+            "figures",
             *["batches"] * plays_batches(trial.agent),
         ]
         return cls({part: behaviour_of(part) for part in parts}, code)
 
     def change_since(self, stored: "Basis") -> str | None:
         """What has changed since the stored basis was recorded, in words; None if nothing has."""
+        if self.behaviour.keys() - stored.behaviour.keys() - {"batches"}:
+            return "this version measures more than the one that played"
         for part, digests in self.code.items():
             if digests[0] not in stored.code.get(part, []):
                 return f"the code, data or version of {part} is not the same"

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, MAX_DIM, MAX_FILE_BYTES, MAX_LOG_CELLS, whole
-from ..instances.catalogue import make_instance
+from ..inputs.specs import parse_spec
+from ..instances.catalogue import INSTANCES, make_instance
 from ..model.instance import Instance
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
@@ -107,6 +108,8 @@ def _instance(header: dict[str, Any]) -> Instance:
     if sum(key in header for key in _ARM_KEYS) != 1:
         raise CopycatError(f"the header needs exactly one of: {', '.join(_ARM_KEYS)}")
     if "instance" in header:
+        if (name := parse_spec(str(header["instance"]))[0]) not in INSTANCES:
+            raise unknown("built-in instance", name, INSTANCES)  # a log must not run code
         return make_instance(str(header["instance"]))
     if "arms" in header:
         return Instance(header["arms"])

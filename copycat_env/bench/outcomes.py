@@ -13,10 +13,12 @@ from ..model.batch_driver import play_batch
 from ..model.problem import Problem
 from ..model.pulls import Pulls
 from ..model.round_driver import play_rounds, theta_of
+from ..model.streams import SCORED
 from ..model.transcript import Transcript
 
 _MANY_NUMBERS = 100_000  # in the arms; past this, reading them is the cost, so episodes share it
 _SHARING = 32
+_WEIGHED = 100  # scored episodes whose energy is measured, which takes their transcripts
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Outcome:
     pulls: int
     altered: bool
     transcript: Transcript
+    energy: float | None = None
 
 
 @dataclass(frozen=True)
@@ -57,7 +60,8 @@ class Stretch:
     def one_by_one(self, agent: Agent, watched: bool) -> Iterator[Outcome]:
         """Play each episode on its own. A fault's row is the episode's place in the stretch."""
         last: list[Pulls] = []
-        transcript = Transcript(self.problem.n_arms)
+        transcript = unseen = Transcript(self.problem.n_arms)
+        energy = None
         for row, (number, theta, means) in enumerate(self.truths()):
             try:
                 rounds = play_rounds(
@@ -66,25 +70,41 @@ class Stretch:
             except PluginFault as fault:
                 fault.in_row(row)
                 raise
-            if watched and rounds.batches != last:
+            is_weighed = self._is_weighed(number)
+            if (watched or is_weighed) and rounds.batches != last:
                 last, fresh = rounds.batches, rounds.transcript()
-                transcript = transcript if _same(fresh, transcript) else fresh  # shared, if equal
-            yield Outcome(
-                number, means, rounds.recommendation, rounds.pulls, rounds.altered, transcript
-            )
+                if not _same(fresh, transcript):  # or it is shared
+                    transcript, energy = fresh, self._energy(number, fresh)
+            counts = rounds.recommendation, rounds.pulls, rounds.altered
+            seen = transcript if watched else unseen
+            yield Outcome(number, means, *counts, seen, energy if is_weighed else None)
+
+    def _is_weighed(self, number: int) -> bool:
+        return self.phase == SCORED and number < _WEIGHED
+
+    def _energy(self, number: int, transcript: Transcript) -> float | None:
+        """The mean squared length of a played vector, where the longest arm has 1."""
+        if not self._is_weighed(number) or not transcript.n_pulls:
+            return None
+        vectors = transcript.vectors(self.problem) / self.problem._longest
+        return float(np.vecdot(vectors, vectors) @ transcript.counts / transcript.n_pulls)
 
     def together(self, agent: BatchAgent, watched: bool) -> Iterator[Outcome]:
         """Play all the episodes as one batch."""
+        is_recorded = watched or self._is_weighed(self.numbers[0])
         batch = play_batch(
-            self.problem, agent, self.seed, self.numbers, self.phase, self.theta, watched
+            self.problem, agent, self.seed, self.numbers, self.phase, self.theta, is_recorded
         )
-        unseen = [Transcript(self.problem.n_arms)] * len(self.numbers)
+        unseen = Transcript(self.problem.n_arms)
         columns = batch.means, batch.recommendations.tolist(), batch.altered.tolist()
-        transcripts = batch.transcripts() if watched else unseen
+        transcripts = batch.transcripts() if is_recorded else [unseen] * len(self.numbers)
         for number, means, arm, altered, seen in zip(
             self.numbers, *columns, transcripts, strict=True
         ):
-            yield Outcome(number, means, arm, batch.pulls, altered, seen)
+            energy = self._energy(number, seen)
+            yield Outcome(
+                number, means, arm, batch.pulls, altered, seen if watched else unseen, energy
+            )
 
 
 def _same(first: Transcript, second: Transcript) -> bool:

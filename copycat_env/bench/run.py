@@ -23,13 +23,16 @@ from ..reports.outputs import save_outputs
 from ..reports.results import Results
 from ..secrecy.panel import needs_transcripts
 from .checkpoint import Checkpoint
+from .comparison import comparisons
 from .forecast import Forecast
 from .identity import parts_of
-from .lineup import Named, Sweep, agents_from, game_at, observers_from, sweep_points
+from .lineup import Named, observers_from
 from .lock import claimed
 from .opening import open_trial
+from .planning import plan
 from .progress import progress_bar
 from .settings import Settings
+from .sweeps import Sweep
 from .tally import Tally
 from .trial import CHUNK, Trial
 from .views import view_of
@@ -57,8 +60,8 @@ def benchmark(
     """Measure how often each agent errs, and how much it gives away.
 
     Args:
-        agents, observers: specs or objects, or a dict of them by label. By default, the built-ins
-            that need no extra.
+        agents, observers: specs or objects, or a dict of them by label. By default, those of
+            the paper and ours.
             With `observers=[]` only the scored episodes are played, and secrecy is not measured.
         instance: a spec, or an `Instance` such as `read_table` returns.
         budget, noise, coding: as for the environment.
@@ -67,7 +70,8 @@ def benchmark(
             choose the strongest. By default `episodes`, kept between 200 and 2000.
         coverage: the chance with which a suspect set must hold the best arm.
         seed: one seed gives one answer, on any number of workers.
-        sweep: values of the budget, the noise or an instance's option: {"budget": [500, 1000]}.
+        sweep: values of the budget, the noise, the rule, or an option of the instance or of an
+            agent, as in {"budget": [500, 1000], "size": [2, 4]}. Every combination is played.
         jobs, scheduler: a number of processes (-1 for every core), or a Dask scheduler's address
             or `Client`.
         out: a folder for the results and the report. A broken run carries on from it.
@@ -79,6 +83,25 @@ def benchmark(
     watchers = observers_from(observers)
     settings = Settings.checked(episodes, rehearsals, coverage, seed, needs_transcripts(watchers))
     trials = plan(agents, watchers, instance, budget, noise, coding, settings, sweep)
+    # An agent that was asked for by name must run, but a sweep may start below its needs.
+    strict = agents is not None and sweep is None
+    return carry_out(trials, strict, jobs, scheduler, out, progress, save_outputs)
+
+
+def carry_out(
+    trials: list[Trial],
+    strict: bool,
+    jobs: int,
+    scheduler: object,
+    out: str | os.PathLike[str] | None,
+    progress: bool,
+    save: Callable[[Path, Results, list[dict[str, Any]]], None],
+) -> Results:
+    """Play the trials. Unless `strict`, one that its agent declines gets a row with the reason.
+
+    With `out`, work is kept there, and in the end `save` is given the results and the views.
+    """
+    settings = trials[0].settings
     stated, made_with = _stated(trials), versions()
     parts = [part for trial in trials for part in parts_of(trial).values()]
     workers = open_engine(jobs, scheduler, parts)
@@ -89,8 +112,6 @@ def benchmark(
         if out is not None:
             stack.enter_context(claimed(Path(out)))
             checkpoint = Checkpoint(Path(out), stated, trials, made_with)
-        # An agent that was asked for by name must run, but a sweep may start below its needs.
-        strict = agents is not None and sweep is None
         views, paces, reasons = _open_each(trials, strict, pictured=out is not None)
         is_remote = jobs != 1 or scheduler is not None
         courses = {
@@ -129,31 +150,11 @@ def benchmark(
         results = Results(
             format=FORMAT, versions=made_with, settings=stated, instance=about, results=rows
         )
+        results["comparisons"] = comparisons(rows)
         if checkpoint and out is not None:
             checkpoint.save()
-            save_outputs(Path(out), results, views)
+            save(Path(out), results, views)
     return results
-
-
-def plan(
-    agents: Named[Agent] | None,
-    observers: Named[Observer] | None,
-    instance: str | Instance,
-    budget: int,
-    noise: float | None,
-    coding: str,
-    settings: Settings,
-    sweep: Sweep | None,
-) -> list[Trial]:
-    """A trial for each agent at each point of the sweep."""
-    players, watchers = agents_from(agents), observers_from(observers)
-    with one_thread():
-        games = [(at, game_at(at, instance, budget, noise, coding)) for at in sweep_points(sweep)]
-    return [
-        Trial(label, agent, watchers, *game, settings, point)
-        for point, game in games
-        for label, agent in players.items()
-    ]
 
 
 def _open_each(
@@ -205,7 +206,8 @@ def _score(
 def _stated(trials: list[Trial]) -> dict[str, Any]:
     """The settings as the results state them. Those that a sweep changes are its first point's."""
     first = trials[0]
-    swept = {key: list(dict.fromkeys(trial.point[key] for trial in trials)) for key in first.point}
+    values = {key: dict.fromkeys(trial.point[key] for trial in trials) for key in first.point}
+    swept = {key: [value for value in each if value is not None] for key, each in values.items()}
     return {
         "sweep": swept or None,
         "instance": first.instance.name,

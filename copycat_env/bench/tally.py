@@ -20,6 +20,9 @@ class Tally:
     unseeded: bool = False  # whether a global generator was drawn on
     adaptive: bool | None = None
     pairs: int = 0  # of episodes that told so; none for a chunk that follows another
+    pulls: int = 0
+    regret: float = 0.0  # chunks are added in order, so one seed gives one sum
+    energies: list[float] = field(default_factory=list)  # of the first episodes
 
     def __add__(self, later: "Tally") -> "Tally":
         return Tally(
@@ -35,6 +38,9 @@ class Tally:
             self.unseeded or later.unseeded,
             later.adaptive if later.pairs else self.adaptive,
             later.pairs or self.pairs,
+            self.pulls + later.pulls,
+            self.regret + later.regret,
+            self.energies + later.energies,
         )
 
     def figures(self) -> dict[str, Any]:
@@ -44,6 +50,9 @@ class Tally:
             "errors": self.errors,
             "error_rate": self.errors / self.episodes,
             "error_interval": binomial_interval(self.errors, self.episodes),
+            "mean_regret": self.regret / self.episodes,
+            "mean_pulls": self.pulls / self.episodes,
+            "mean_energy": sum(self.energies) / max(len(self.energies), 1),
             "max_pulls": self.max_pulls,
             "altered_episodes": self.altered,
             "repeatable": not self.unseeded,

@@ -43,7 +43,11 @@ class Opening:
 
 @dataclass(frozen=True)
 class Trial:
-    """One row of the results. `point` is its place in a sweep, such as {"budget": 500}."""
+    """One row of the results.
+
+    `point` is its place in a sweep, such as {"budget": 500}, and `variant` the options of the agent
+    that this sets.
+    """
 
     label: str
     agent: Agent
@@ -52,6 +56,7 @@ class Trial:
     problem: Problem
     settings: Settings
     point: dict[str, Value]
+    variant: str = ""
     opening: Opening = field(default_factory=Opening)
 
     @property
@@ -114,7 +119,9 @@ class Trial:
                     yield outcome
                     tell(self, 1)
         except PluginFault as fault:
-            where = "".join(f"at {key}={value}, " for key, value in self.point.items())
+            where = "".join(
+                f"at {key}={value}, " for key, value in self.point.items() if value is not None
+            )
             located = PluginFault(f"{where}{fault}", fault.trace, fault.rule)
             episode = f"{stretch.phase}:{stretch.numbers[fault.row]}"
             raise located.during(self.settings.seed, episode) from fault.__cause__
@@ -172,6 +179,9 @@ class Trial:
             tally.episodes += 1
             tally.errors += not sighting.best[outcome.recommendation]
             tally.max_pulls = max(tally.max_pulls, outcome.pulls)
+            tally.pulls += outcome.pulls
+            tally.regret += float(outcome.means.max() - outcome.means[outcome.recommendation])
+            tally.energies += [] if outcome.energy is None else [outcome.energy]
             tally.altered += outcome.altered
             yield sighting
 

@@ -36,7 +36,7 @@ def view_of(trial: Trial, outcome: Outcome) -> dict[str, Any]:
         cells.append((np.copysign(size, signed) * _COLUMNS / budget).round(3).tolist())
     return {
         "agent": trial.label,
-        "sweep": trial.point,
+        "sweep": {key: value for key, value in trial.point.items() if value is not None},
         "budget": budget,
         "n_arms": trial.problem.n_arms,
         "arms": [trial.instance.labels[arm] for arm in shown],

@@ -13,6 +13,7 @@ from ..inputs.errors import CopycatError, PluginFault, Unsuitable
 from ..model.agent import Agent, Play
 from ..model.batch_agent import plays_batches
 from ..model.batch_driver import most_episodes
+from ..model.priors import FunctionPrior, Prior
 from ..model.problem import Problem
 from ..model.pulls import Pulls
 from ..model.round_driver import play_rounds
@@ -85,11 +86,18 @@ def courses_agree(first: Course | None, second: Course | None) -> bool:
     return all(len(one) == len(other) and np.allclose(one, other, 0, 1e-6) for one, other in pairs)
 
 
+def users_part(prior: Prior) -> object:
+    """The user's function or object behind a prior; None if it is one of ours."""
+    if isinstance(prior, FunctionPrior):
+        return prior.function
+    return prior if _is_users(prior) else None
+
+
 def has_users_code(trial: Trial) -> bool:
     """Whether anything of the user's plays a part: a class, a function or a model."""
-    parts = [trial.agent, trial.instance.prior, *trial.observers.values()]
+    parts = [trial.agent, *trial.observers.values()]
     is_adapter = type(trial.agent).__module__.startswith("copycat_env.")  # as FunctionAgent is
-    return is_adapter or any(map(_is_users, parts))
+    return is_adapter or any(map(_is_users, parts)) or bool(users_part(trial.instance.prior))
 
 
 def arithmetic() -> str:

@@ -13,8 +13,9 @@ from typing import Any
 
 from ..bench.auditing import audit
 from ..bench.lineup import observers_from
+from ..bench.planning import plan
 from ..bench.replay import replay
-from ..bench.run import benchmark, plan
+from ..bench.run import benchmark
 from ..bench.settings import Settings
 from ..checks import examine
 from ..inputs.errors import CopycatError, PluginFault
@@ -23,9 +24,13 @@ from ..inputs.specs import options_of
 from ..instances.catalogue import INSTANCES, make_instance
 from ..model.coding import RULES
 from ..plugins import registered
-from ..reports.outputs import PAGE, redraw
+from ..reports.files import damaged, read_document
+from ..reports.outputs import PAGE, STANDING, redraw
 from ..reports.results import Results
 from ..secrecy.panel import needs_transcripts
+from ..suite.games import GAMES, play_games
+from ..suite.showing import save_standing, text_of
+from ..suite.standing import standing
 from .grammar import parse
 from .table_flags import table_from
 
@@ -39,6 +44,7 @@ def main(words: Sequence[str] | None = None) -> int:
         args = parse(sys.argv[1:] if words is None else words)
         commands = {
             "bench": _bench,
+            "suite": _suite,
             "list": _list,
             "report": _report,
             "check": _check,
@@ -99,6 +105,18 @@ def _bench(args: Namespace) -> None:
         _tell(f"The report is {Path(args.out) / PAGE}")
 
 
+def _suite(args: Namespace) -> None:
+    def save(folder: Path, results: Results) -> None:
+        save_standing(folder, standing(results))
+
+    jobs = args.jobs if args.jobs is not None else 1 if args.scheduler else -1
+    with redirect_stdout(sys.stderr):
+        found = standing(play_games(args.agent, GAMES, jobs, args.scheduler, args.out, save))
+    print(json.dumps(found, indent=1) if args.json else text_of(found))
+    if args.out is not None:
+        _tell(f"The report is {Path(args.out) / PAGE}")
+
+
 def _audit(args: Namespace) -> None:
     def compute() -> Results:
         options = {key: getattr(args, key) for key in options_of(audit) if hasattr(args, key)}
@@ -111,7 +129,16 @@ def _audit(args: Namespace) -> None:
 
 
 def _report(args: Namespace) -> None:
-    print(printable(f"The report is {redraw(Path(args.folder))}"))
+    folder = Path(args.folder)
+    if (folder / STANDING).is_file():
+        stored = read_document(folder / STANDING)
+        try:
+            save_standing(folder, stored)
+        except (LookupError, TypeError, AttributeError) as error:
+            raise damaged(folder / STANDING, error) from None
+    else:
+        redraw(folder)
+    print(printable(f"The report is {folder / PAGE}"))
 
 
 def _check(args: Namespace) -> int:
@@ -132,6 +159,7 @@ def _list(args: Namespace) -> None:
     for title, rows in groups.items():
         print(title, *(printable(f"  {spec:{width}}  {job}") for spec, job in rows), "", sep="\n")
     print("Your own agent or observer: file.py:Class,key=value or package.module:Class")
+    print("Your own instance: file.py:function,key=value")
 
 
 def _described(name: str, load: Callable[[], Any]) -> tuple[str, str]:

@@ -45,13 +45,15 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         name: subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
         for name, job in {
             "bench": "measure agents' error and secrecy",
+            "suite": "see where your agent stands among the built-ins, on eight fixed games",
             "list": "show the agents, observers, instances and coding rules",
-            "report": "draw a saved run's page and CSV again",
+            "report": "draw a saved run's page, tables and figures again",
             "check": "try your agent or observer on awkward instances",
             "audit": "measure the secrecy of a learner from its log",
         }.items()
     }
     _bench_arguments(commands["bench"])
+    _suite_arguments(commands["suite"])
     commands["report"].add_argument("folder", metavar="DIR", help="the folder given to --out")
     commands["check"].add_argument("spec", metavar="SPEC", help="such as my_agent.py:Greedy")
     commands["audit"].add_argument("file", metavar="FILE", help="a table of pulls, or JSON Lines")
@@ -81,9 +83,11 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
         "--agent",
         action="append",
         metavar="SPEC",
-        help="name,key=value or file.py:Class or module:Class; repeat for more (all built-ins)",
+        help="name,key=value or file.py:Class or module:Class; repeat for more (the line-up)",
     )
-    add("--instance", action=_Once, metavar="SPEC", help="such as sphere,n_arms=64,dim=16 (duel)")
+    add(
+        "--instance", action=_Once, metavar="SPEC", help="name,key=value or file.py:function (duel)"
+    )
     add_table_arguments(parser)
     add("--budget", type=_number, default=2000, metavar="T", help="pulls in an episode (2000)")
     add("--noise", type=_number, metavar="SD", help="the noise of one pull (the instance's)")
@@ -97,14 +101,23 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--sweep",
-        action=_Once,
+        action="append",
         metavar="KEY=A,B,...",
-        help="values of budget, noise or an instance's option",
+        help="values of budget, noise, coding, or an instance's or agent's option; may repeat",
     )
     add("--jobs", type=_number, default=1, metavar="N", help="processes; -1 for every core (1)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add("--out", metavar="DIR", help="save the results and a report here; resumes a broken run")
     add("--replay", metavar="EPISODE", help="play only the episode that a fault named")
+
+
+def _suite_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--agent", action="append", required=True, metavar="SPEC", help="as for bench; may repeat")
+    add("--jobs", type=_number, metavar="N", help="processes (every core)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    add("--out", metavar="DIR", help="save the standing and its page here; resumes a broken run")
+    add("--json", action="store_true", help="print the standing as JSON, and nothing else")
 
 
 def _secrecy_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,4 +1,4 @@
-"""The built-in instances, by name."""
+"""Instances by name: the built-in ones, and users' own."""
 
 import math
 from collections.abc import Callable
@@ -6,11 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
+from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_DIM, check_size, real, whole
 from ..inputs.specs import Value, check_options, options_of, parse_spec
 from ..model.instance import Instance
-from ..model.priors import Duel, Normal
+from ..model.priors import Duel, Normal, Shuffled, Sparse
+from ..plugins.names import guarded, named_in_code
 
 
 def duel(dim: int = 16, gap: float = 0.2) -> Instance:
@@ -21,18 +23,49 @@ def duel(dim: int = 16, gap: float = 0.2) -> Instance:
     return Instance(np.eye(dim), prior=Duel(dim, scale, gap))
 
 
+def rivals(dim: int = 16, gap: float = 0.4) -> Instance:
+    """Basis arms: the best has mean 1, and all the others 1 - gap."""
+    return _shuffled(np.full(whole("dim", dim, 1, MAX_DIM) - 1, real("gap", gap, 0, 1e6)))
+
+
+def arithmetic(dim: int = 16, gap: float = 0.1) -> Instance:
+    """Basis arms with means 1, 1 - gap, 1 - 2·gap and so on, at random places."""
+    return _shuffled(real("gap", gap, 0, 1e6) * np.arange(1.0, whole("dim", dim, 1, MAX_DIM)))
+
+
+def geometric(dim: int = 16, gap: float = 0.1, ratio: float = 1.25) -> Instance:
+    """Basis arms that trail 1 by gap, gap·ratio, gap·ratio² and so on, at random places."""
+    dim, ratio = whole("dim", dim, 1, MAX_DIM), real("ratio", ratio, 1, 1e6)
+    if (dim - 2) * math.log10(ratio) > 9:
+        raise CopycatError("the last gap would be over 1e9 times the first; lower ratio or dim")
+    return _shuffled(real("gap", gap, 0, 1e6) * ratio ** np.arange(dim - 1.0))
+
+
+def _shuffled(gaps: Floats) -> Instance:
+    means = 1 - np.append(0, gaps)
+    prior = Shuffled(len(means), float(np.sqrt(np.mean(means**2))), tuple(means.tolist()))
+    return Instance(np.eye(len(means)), prior=prior)
+
+
 def independent(dim: int = 16) -> Instance:
     """Basis arms with independent standard normal means."""
     dim = whole("dim", dim, 1, MAX_DIM)
     return Instance(np.eye(dim), prior=Normal(dim, 1.0))
 
 
-def sphere(n_arms: int = 64, dim: int = 16) -> Instance:
+def sphere(n_arms: int = 64, dim: int = 16, seed: int = 0) -> Instance:
     """Fixed random unit arms; θ is a random unit vector."""
     shape = check_size(n_arms, dim)
     # RandomState's output is frozen across NumPy releases, so a name always means the same arms.
-    arms = np.random.RandomState(0).standard_normal(shape)
+    arms = np.random.RandomState(whole("seed", seed, 0, 2**32 - 1)).standard_normal(shape)
     return Instance(arms / np.linalg.norm(arms, axis=1, keepdims=True))
+
+
+def sparse(n_arms: int = 50, dim: int = 10, sparsity: int = 2, seed: int = 0) -> Instance:
+    """The arms of sphere; θ is a unit vector with only `sparsity` entries that are not zero."""
+    arms = sphere(n_arms, dim, seed).arms
+    dim = arms.shape[1]
+    return Instance(arms, prior=Sparse(dim, dim**-0.5, whole("sparsity", sparsity, 1, dim)))
 
 
 def soare(dim: int = 8, angle: float = 0.1) -> Instance:
@@ -43,47 +76,69 @@ def soare(dim: int = 8, angle: float = 0.1) -> Instance:
     return Instance(np.vstack([basis, rival]), theta=2 * basis[0])
 
 
-def diabetes() -> Instance:
-    """Real data: scikit-learn's table of 442 patients, a row for each arm."""
+def diabetes(n_arms: int = 442) -> Instance:
+    """Real data: scikit-learn's table of 442 patients, of whom the first `n_arms` are the arms."""
     from .tables import read_diabetes
 
-    return read_diabetes()
+    table, n_arms = read_diabetes(), whole("n_arms", n_arms, 1, 442)
+    if n_arms == len(table.arms):
+        return table
+    notes = [f"The first {n_arms} patients of scikit-learn's diabetes table, with θ fitted to all."]
+    arms, labels = table.arms[:n_arms], table.labels[:n_arms]
+    return Instance(arms, table.theta, noise=table.noise, labels=labels, notes=notes)
 
 
 INSTANCES: dict[str, Callable[..., Instance]] = {
-    build.__name__: build for build in (duel, independent, sphere, soare, diabetes)
+    build.__name__: build
+    for build in (duel, rivals, arithmetic, geometric, independent, sphere, sparse, soare, diabetes)
 }
 
 
 def make_instance(spec: str | Instance) -> Instance:
-    """The instance that a spec such as "duel,dim=64" names. An `Instance` is passed through."""
+    """The instance that a spec such as "duel,dim=64" or "file.py:function" names.
+
+    An `Instance` is passed through.
+    """
     return swept_instance(spec, {})
 
 
-def swept_instance(spec: str | Instance, overrides: dict[str, Value]) -> Instance:
-    """The instance at a point of a sweep, which overrides some of the spec's options."""
-    if isinstance(spec, Instance):
-        if overrides:
-            raise unknown("sweep setting", next(iter(overrides)), ["budget", "noise"])
-        return spec
+def instance_options(spec: str | Instance) -> list[str]:
+    """The options that a sweep may set."""
+    return [] if isinstance(spec, Instance) else list(options_of(_builder(spec)[1]))
+
+
+def _builder(spec: object) -> tuple[str, Callable[..., object], dict[str, Value]]:
     if not isinstance(spec, str):
         raise CopycatError(
             f"instance must be a name such as 'duel,dim=64' or an Instance; got a "
             f"{type(spec).__name__}. Use Instance(arms) for an array, read_table(...) for a table"
         )
     name, options = parse_spec(spec)
-    if name not in INSTANCES:
-        if Path(name).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"):
-            raise CopycatError(
-                f"{name!r} is no instance's name; give a file to --table or read_table"
-            )
+    if name in INSTANCES:
+        return name, INSTANCES[name], options
+    if Path(name).suffix.lower() in (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods"):
+        raise CopycatError(f"{name!r} is no instance's name; give a file to --table or read_table")
+    if name.endswith(".py"):
+        raise CopycatError(f"say which function to take from {name}: write {name}:function")
+    if ":" not in name:
         raise unknown("instance", name, INSTANCES)
-    for key in overrides:
-        if key not in options_of(INSTANCES[name]):
-            raise unknown("sweep setting", key, ["budget", "noise", *options_of(INSTANCES[name])])
+    named = named_in_code(name, "function")
+    return name, named if callable(named) else lambda: named, options
+
+
+def swept_instance(spec: str | Instance, overrides: dict[str, Value]) -> Instance:
+    """The instance at a point of a sweep, which overrides some of the spec's options."""
+    if isinstance(spec, Instance):
+        return spec
+    name, build, options = _builder(spec)
     options |= overrides
-    check_options(name, INSTANCES[name], options)
-    built = INSTANCES[name](**options)
+    check_options(name, build, options)
+    built = build(**options) if name in INSTANCES else guarded(name, lambda: build(**options))
+    if not isinstance(built, Instance):
+        raise CopycatError(
+            f"{name} must return an Instance, such as Instance(arms, theta); "
+            f"got a {type(built).__name__}"
+        )
     return Instance(
         built.arms,
         built.theta,

@@ -1,6 +1,6 @@
 """An instance: arms, a noise level, a prior and perhaps one true θ."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..inputs.arrays import Floats, ReadOnly, arm_matrix, finite
 from ..inputs.errors import CopycatError
 from ..inputs.limits import real
-from .priors import Prior, default_prior
+from .priors import Prior, default_prior, users_prior
 from .problem import Problem
 
 
@@ -22,8 +22,9 @@ class Instance(ReadOnly):
         labels: a name for each arm. By default, its index.
         name: what results call this instance.
         notes: lines on how it was made, shown before a run.
-        prior: by default a random direction: of unit length without `theta`, and with it scaled
-            to give the same spread of means.
+        prior: a function that takes a NumPy generator and returns a θ, or a `Prior`. It is public:
+            agents and observers may draw from it. By default a random direction: of unit length
+            without `theta`, and with it scaled to give the same spread of means.
     """
 
     arms: Floats
@@ -43,7 +44,7 @@ class Instance(ReadOnly):
         labels: Iterable[object] | None = None,
         name: str = "custom",
         notes: Iterable[str] = (),
-        prior: Prior | None = None,
+        prior: Prior | Callable[[np.random.Generator], ArrayLike] | None = None,
     ) -> None:
         matrix = arm_matrix(arms)
         n_arms, dim = matrix.shape
@@ -64,7 +65,9 @@ class Instance(ReadOnly):
             labels=names,
             name=name,
             notes=tuple(notes),
-            prior=prior or default_prior(matrix, true_theta),
+            prior=default_prior(matrix, true_theta)
+            if prior is None
+            else users_prior(prior, matrix),
         )
 
     def problem(

@@ -13,7 +13,7 @@ BEHAVIOUR = {
     "game": 1,
     "batches": 1,
     "secrecy": 1,
-    "information": 1,
+    "figures": 1,
     "tables": 2,
     "SB3Agent": 2,
     "TrainedObserver": 2,

@@ -26,13 +26,26 @@ def registered(kind: str) -> dict[str, EntryPoint]:
 
 def make_agent(spec: Agent | str) -> Agent:
     """The agent that a spec names. An agent is passed through."""
-    agent: Agent = _make("agent", "play", spec)
+    return varied_agent(spec, {})
+
+
+def varied_agent(spec: Agent | str, overrides: dict[str, Value]) -> Agent:
+    """The agent of a spec, with some of its options set anew."""
+    agent: Agent = _make("agent", "play", spec, overrides)
     return agent
+
+
+def agent_options(spec: str) -> list[str]:
+    """The options that an agent's spec may give."""
+    named = _factory("agent", parse_spec(spec)[0])
+    if isinstance(named, Agent):
+        return []
+    return list(options_of(named))[3 * _is_learner(named) :]
 
 
 def make_observer(spec: Observer | str) -> Observer:
     """The observer that a spec names. An observer is passed through."""
-    observer: Observer = _make("observer", "score", spec)
+    observer: Observer = _make("observer", "score", spec, {})
     return observer
 
 
@@ -47,12 +60,12 @@ def is_observer(spec: str) -> bool:
     return name not in registered("agent")
 
 
-def _make(kind: str, method: str, spec: object) -> Any:
+def _make(kind: str, method: str, spec: object, overrides: dict[str, Value]) -> Any:
     made: Any = spec
     if isinstance(spec, str):
         name, options = parse_spec(spec)
         factory = _factory(kind, name)
-        made = _built(name, factory, options)
+        made = _built(name, factory, options | overrides)
     if kind == "agent" and _is_learner(made):
         raise CopycatError(f"{made.__name__} is a function; pass FunctionAgent({made.__name__})")
     if isinstance(made, type):
@@ -75,7 +88,7 @@ def _built(name: str, named: Any, options: dict[str, Value]) -> object:
         check_options(name, partial(named, None, None, None), options)
         return FunctionAgent(partial(named, **options) if options else named)
     check_options(name, named, options)
-    return _guarded(name, lambda: named(**options))
+    return guarded(name, lambda: named(**options))
 
 
 def _is_learner(value: Any) -> bool:
@@ -84,7 +97,8 @@ def _is_learner(value: Any) -> bool:
     return len(names) >= 3 and names[1] == "pull"
 
 
-def _guarded(name: str, action: Callable[[], Any]) -> Any:
+def guarded(name: str, action: Callable[[], Any]) -> Any:
+    """The action's result. What it raises is blamed on the user's code of this name."""
     try:
         return action()
     except CopycatError:
@@ -94,26 +108,32 @@ def _guarded(name: str, action: Callable[[], Any]) -> Any:
 
 
 def _factory(kind: str, name: str) -> Callable[..., Any]:
-    place, colon, attribute = name.rpartition(":")
     if name.endswith(".py"):
         raise CopycatError(f"say which class to take from {name}: write {name}:ClassName")
-    if not colon:
+    if ":" not in name:
         if name not in registered(kind):
             raise unknown(kind, name, registered(kind))
-        factory = _guarded(name, registered(kind)[name].load)
+        factory = guarded(name, registered(kind)[name].load)
     else:
-        module = _guarded(place, lambda: _module(place))
-        if not hasattr(module, attribute):
-            classes = [
-                key
-                for key, value in vars(module).items()
-                if isinstance(value, type) and not value.__module__.startswith("copycat_env.")
-            ]
-            raise unknown(f"class in {place}:", attribute, classes)
-        factory = getattr(module, attribute)
+        factory = named_in_code(name, "class")
     if not callable(factory) and not isinstance(factory, Agent | Observer):
         raise CopycatError(f"{name} is not a class; name the {kind}'s class")
     return factory  # type: ignore[no-any-return]
+
+
+def named_in_code(name: str, noun: str) -> Any:
+    """What `file.py:name` or `package.module:name` stands for. `noun` is a class or a function."""
+    place, _, attribute = name.rpartition(":")
+    module = guarded(place, lambda: _module(place))
+    if not hasattr(module, attribute):
+        is_kind = inspect.isclass if noun == "class" else inspect.isfunction
+        known = [
+            key
+            for key, value in vars(module).items()
+            if is_kind(value) and not value.__module__.startswith("copycat_env.")
+        ]
+        raise unknown(f"{noun} in {place}:", attribute, known)
+    return getattr(module, attribute)
 
 
 def _module(place: str) -> ModuleType:

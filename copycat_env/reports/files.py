@@ -11,14 +11,16 @@ FORMAT = 1  # of results, views and logs
 RUN_FORMAT = 2  # of run.json
 
 
-def write_whole(path: Path, text: str) -> None:
+def write_whole(path: Path, text: str | bytes) -> None:
     """Replace `path` with `text`. Whatever happens, it holds the old text or the new."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with draft.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file:
-                file.write(text)
+            with draft.open("wb") as file:
+                file.write(
+                    text.encode(errors="backslashreplace") if isinstance(text, str) else text
+                )
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

@@ -4,11 +4,16 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs.errors import CopycatError
+from .cells import cells, headline, made_with
 from .files import damaged, read_document, write_document, write_whole
+from .markup import latex_table
+from .notes import how_to_read
 from .results import Results
 from .spreadsheet import csv_of
 
-RESULTS, VIEWS, SHEET, PAGE = OUTPUTS = ("results.json", "views.json", "results.csv", "report.html")
+RESULTS, VIEWS, SHEET, PAGE = "results.json", "views.json", "results.csv", "report.html"
+LATEX, FIGURES, STANDING = "results.tex", "report-figures", "suite.json"
+OUTPUTS = (RESULTS, VIEWS, SHEET, PAGE, LATEX, FIGURES, STANDING)
 
 
 def save_outputs(folder: Path, results: Results, views: list[dict[str, Any]]) -> None:
@@ -19,7 +24,8 @@ def save_outputs(folder: Path, results: Results, views: list[dict[str, Any]]) ->
 
 
 def redraw(folder: Path) -> Path:
-    """Write the CSV and the page from a folder's saved results, and return the page's path."""
+    """Write the tables, figures and page of a folder's results, and return the page's path."""
+    from . import plots
     from .page import page_of
 
     if not (folder / RESULTS).is_file():
@@ -30,9 +36,17 @@ def redraw(folder: Path) -> Path:
     results = Results(read_document(folder / RESULTS))
     stored = read_document(folder / VIEWS) if (folder / VIEWS).exists() else {"views": []}
     try:
-        sheet, page = csv_of(results), page_of(results, stored["views"])
+        with plots.plain_style():
+            figures = plots.figures_of(results, stored["views"])
+            svgs = {name: plots.svg_of(figure) for name, figure in figures.items()}
+            files: dict[str, str | bytes] = {f"{FIGURES}/{n}.svg": svgs[n] for n in figures}
+            files |= {f"{FIGURES}/{n}.pdf": plots.pdf_of(figure) for n, figure in figures.items()}
+        made = f"linear-bandit-copycat format {results['format']}; made with {made_with(results)}"
+        comments = [made, headline(results), *how_to_read(results)]
+        files[LATEX] = latex_table(*cells(results, marked=False), comments)
+        files |= {SHEET: csv_of(results), PAGE: page_of(results, stored["views"], svgs)}
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise damaged(folder / f"{RESULTS} or {VIEWS}", error) from None
-    write_whole(folder / SHEET, sheet)
-    write_whole(folder / PAGE, page)
+    for name, content in files.items():
+        write_whole(folder / name, content)
     return folder / PAGE

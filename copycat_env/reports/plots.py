@@ -9,22 +9,25 @@ from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter
 
 from ..inputs.labels import printable
-from .results import Results, Row, secrecy_columns
+from .cells import Document, Row, point_text, secrecy_columns, value_text, was_watched
+from .error_axes import ErrorAxes, name_points
+from .files import FORMAT
 
 _COLOURS = ("#555555", "#56b4e9", "#cc79a7", "#d55e00", "#0072b2", "#e69f00", "#009e73", "#000000")
 _MARKERS = "osDP^X*hp"
+_MAKER = f"linear-bandit-copycat, format {FORMAT}"
 _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
     "font.size": 10,
     "axes.spines.top": False,
     "axes.spines.right": False,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "svg.fonttype": "none",  # the browser's fonts cover more scripts than Matplotlib's
     "svg.hashsalt": "copycat",  # the same results give the same file
 }
@@ -41,92 +44,115 @@ def plain_style() -> Iterator[None]:
 def svg_of(figure: Figure) -> bytes:
     """The figure as an SVG file."""
     file = io.BytesIO()
-    figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
+    figure.savefig(file, format="svg", metadata={"Date": None, "Creator": _MAKER})
     return file.getvalue()
 
 
-def leak_of(results: Results) -> tuple[str, str]:
+def pdf_of(figure: Figure) -> bytes:
+    """The figure as a PDF file."""
+    file = io.BytesIO()
+    figure.savefig(file, format="pdf", metadata={"CreationDate": None, "Creator": _MAKER})
+    return file.getvalue()
+
+
+def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figure]:
+    """All the figures of a run, by the names of their files."""
+    figures: dict[str, Figure] = {}
+    if any("skipped" not in row for row in results["results"]):
+        figures |= {"trade-off": trade_off(results)} if was_watched(results) else {}
+        figures |= {"sweep": error_along_sweep(results)} if results["settings"]["sweep"] else {}
+    return figures | {f"view-{n}": chloes_view(view) for n, view in enumerate(views, 1)}
+
+
+def leak_of(results: Document) -> tuple[str, str]:
     """The figure that stands for a leak in a picture, and its name."""
     if "information" in secrecy_columns(results):
         return "information", "bits of information given"
     return "leaked", "bits leaked"
 
 
-def trade_off(results: Results) -> Figure:
-    """Error against `leak_of(results)`, with a point for each row."""
+def trade_off(results: Document) -> Figure:
+    """Error against `leak_of(results)`, with a point for each row, named by its swept values."""
     stem, title = leak_of(results)
-    figure, axes = _error_axes()
-    for style, rows in _series(results, figure):
-        leaked = np.array([row[f"{stem}_bits"] for row in rows])
-        _errors(axes, leaked, rows, style, joined=False)
-        ends = np.array([row[f"{stem}_interval"] for row in rows])
-        axes.hlines(_heights(rows), *ends.T, color=style["color"], linewidth=1)
+    figure, errors, series = _chart(results, apart_by=[])
+    axes, names = errors.axes, []
+    for number, (style, rows) in enumerate(series):
+        for row in rows:
+            place, height = row[f"{stem}_bits"], errors.height(row, number)
+            errors.draw(place, row, number, style)
+            axes.hlines(height, *row[f"{stem}_interval"], color=style["color"], linewidth=1)
+            values = (value_text(each) for each in row.get("sweep", {}).values())
+            names.append((", ".join(filter(None, values)), (place, height), style["color"]))
+        errors.join([row[f"{stem}_bits"] for row in rows], rows, style)
     low, high = axes.get_xlim()
-    axes.set(xlabel=f"{title} to Chloe", xlim=(min(low, -0.1), max(high, 1)))
+    right = max(high, 1) * (1.12 if results["settings"]["sweep"] else 1)  # room for the names
+    axes.set(xlabel=f"{title} to Chloe", xlim=(min(low, -0.1), right))
+    if swept := results["settings"]["sweep"]:
+        axes.set_title(printable(f"beside each point: {', '.join(swept)}"), fontsize=9, loc="left")
+        name_points(axes, names)
     return figure
 
 
-def error_along_sweep(results: Results) -> Figure:
-    """Error against the swept setting."""
-    ((key, values),) = results["settings"]["sweep"].items()
-    figure, axes = _error_axes()
-    for style, rows in _series(results, figure):
-        rows.sort(key=lambda row: row["sweep"][key])
-        _errors(axes, [row["sweep"][key] for row in rows], rows, style, joined=True)
-    if min(values) > 0 and max(values) >= 8 * min(values):
+def error_along_sweep(results: Document) -> Figure:
+    """Error against the first swept setting, with a line for each agent and value of the others."""
+    (key, values), *others = results["settings"]["sweep"].items()
+    figure, errors, series = _chart(results, apart_by=[name for name, _ in others])
+    is_numeric = not any(isinstance(value, str | bool) for value in values)
+    place_of = {value: value if is_numeric else place for place, value in enumerate(values)}
+    for number, (style, rows) in enumerate(series):
+        if rows[0]["sweep"][key] is None:  # an agent without that option is the same all along
+            rows = [rows[0] | {"sweep": {key: value}} for value in values]
+        rows.sort(key=lambda row: place_of[row["sweep"][key]])
+        places = [place_of[row["sweep"][key]] for row in rows]
+        for place, row in zip(places, rows, strict=True):
+            errors.draw(place, row, number, style)
+        errors.join(places, rows, style)
+    axes = errors.axes
+    if is_numeric and min(values) > 0 and max(values) >= 8 * min(values):
         axes.set_xscale("log")
         axes.set_xticks([], minor=True)
-    ticks = sorted(values)[:: 1 + len(values) // 10]
-    axes.set_xticks(ticks, [f"{value:g}" for value in ticks])
+    ticks = sorted(values, key=place_of.__getitem__)[:: 1 + len(values) // 10]
+    axes.set_xticks([place_of[v] for v in ticks], [printable(value_text(v), 20) for v in ticks])
     axes.set_xlabel(printable(key))
     return figure
 
 
-def _error_axes() -> tuple[Figure, Axes]:
-    figure = Figure(figsize=(8, 4.2), layout="constrained")
-    axes = figure.subplots()
-    axes.set(yscale="log", ylabel="error rate")
-    axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.grid(color="#e8e8e8")
-    axes.set_axisbelow(True)
-    return figure, axes
-
-
-def _series(results: Results, figure: Figure) -> list[tuple[dict[str, Any], list[Row]]]:
-    """Each agent's style and rows. The legend is drawn here."""
-    series, handles, labels = [], [], []
+def _chart(
+    results: Document, apart_by: list[str]
+) -> tuple[Figure, ErrorAxes, list[tuple[dict[str, Any], list[Row]]]]:
+    """A figure with its legend, and the style and rows of each agent and value of `apart_by`."""
+    groups: dict[str, list[Row]] = {}
+    played = [row for row in results["results"] if "skipped" not in row]
+    for row in sorted(played, key=lambda row: results["settings"]["agents"].index(row["agent"])):
+        point = point_text({key: row["sweep"][key] for key in apart_by})
+        groups.setdefault(", ".join(filter(None, [row["agent"], point])), []).append(row)
+    figure = Figure(figsize=(8, max(4.4, 0.22 * len(groups))), layout="constrained")
     looks = zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS))
-    for agent, (colour, marker) in zip(results["settings"]["agents"], looks, strict=False):
-        rows = [row for row in results["results"] if row["agent"] == agent and "skipped" not in row]
-        if rows:
-            style: dict[str, Any] = {"color": colour, "marker": marker}
-            series.append((style, rows))
-            handles.append(Line2D([], [], linestyle="", **style))
-            labels.append(" " + printable(agent, 30))  # a leading underscore would hide the entry
-    if any(not row["error_rate"] for _, rows in series for row in rows):
-        handles.append(Line2D([], [], linestyle="", marker="v", color="grey", fillstyle="none"))
-        labels.append(" no error seen:\n upper limit")
+    styles: list[dict[str, Any]] = [
+        {"color": c, "marker": m} for c, m in itertools.islice(looks, len(groups))
+    ]
+    handles = [Line2D([], [], linestyle="", **style) for style in styles]
+    labels = [" " + printable(name, 40) for name in groups]  # a leading underscore would hide one
     figure.legend(handles, labels, loc="outside right upper", frameon=False)
-    return series
+    errors = ErrorAxes(figure.subplots(), list(groups.values()))
+    return figure, errors, list(zip(styles, groups.values(), strict=True))
 
 
-def _heights(rows: list[Row]) -> list[float]:
-    return [row["error_rate"] or row["error_interval"][1] for row in rows]
-
-
-def _errors(axes: Axes, places: Any, rows: list[Row], style: dict[str, Any], joined: bool) -> None:
-    """Error rates with their intervals; an open triangle at the upper limit where none was seen."""
-    colour = style["color"]
-    if joined:
-        axes.plot(places, _heights(rows), color=colour, linewidth=1, alpha=0.6)
-    for place, height, row in zip(places, _heights(rows), rows, strict=True):
-        if row["error_rate"]:
-            axes.vlines(place, *row["error_interval"], color=colour, linewidth=1)
-            axes.plot(place, height, **style)
-        else:
-            axes.plot(place, height, marker="v", color=colour, fillstyle="none", markersize=9)
+def field(rows: list[Row], is_own: list[bool]) -> Figure:
+    """Error against information for many agents, each named, with the user's own in colour."""
+    figure = Figure(figsize=(6, 4.8), layout="constrained")
+    errors = ErrorAxes(figure.subplots(), [[row] for row in rows])
+    names: list[tuple[str, tuple[float, float], str]] = []
+    for number, (row, own) in enumerate(zip(rows, is_own, strict=True)):
+        colour = _COLOURS[3 if own else 0]
+        style = {"color": colour, "marker": "*" if own else "o", "markersize": 14 if own else 4}
+        errors.draw(row["information_bits"], row, number, style)
+        name = (row["agent"], (row["information_bits"], errors.height(row, number)), colour)
+        names.insert(0 if own else len(names), name)
+    most = max(0.1, *(row["information_bits"] for row in rows))
+    errors.axes.set(xlabel="bits of information given to Chloe", xlim=(-0.05 * most, 1.3 * most))
+    name_points(errors.axes, names)
+    return figure
 
 
 def chloes_view(view: dict[str, Any]) -> Figure:

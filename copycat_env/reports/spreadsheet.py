@@ -1,37 +1,54 @@
-"""Results as CSV."""
+"""Results as flat records, and as CSV."""
 
 import csv
 import io
 
 from ..inputs.labels import csv_text
-from .results import Results, made_with
+from .cells import Document, Row, made_with
 
-_FIGURES = {
-    "error_rate": "error",
-    "equivocation_bits": "equivocation",
-    "leaked_bits": "leaked",
-    "copy_rate": "copy",
-    "coverage": "coverage",
-}
+_FIRST_FIGURES = ("error_rate", "equivocation_bits", "leaked_bits", "copy_rate", "coverage")
+_FIRST_KEYS = ("episodes", "max_pulls", "strongest_observer", "skipped")
+_LATER_KEYS = (
+    "information_observer",
+    "copy_observer",
+    "adaptive",
+    "mean_regret",
+    "mean_pulls",
+    "mean_energy",
+)
+_SETTINGS = ("instance", "budget", "noise", "coding", "seed")
 
 
-def csv_of(results: Results) -> str:
-    """A row for each result, with both ends of each interval."""
-    swept = list(results["settings"]["sweep"] or {})
-    plain = ["episodes", "max_pulls", "strongest_observer", "skipped"]
-    figures = [n for key, stem in _FIGURES.items() for n in (key, f"{stem}_low", f"{stem}_high")]
-    # Later columns come last, so that the first release's stay in their places.
-    later = ["information_observer", "copy_observer", "adaptive"]
-    information = ["information_bits", "information_low", "information_high"]
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(["agent", *swept, *figures, *plain, "format", "versions", *information, *later])
+def records(results: Document) -> list[Row]:
+    """A record for each result, with both ends of each interval and the settings of its run.
+
+    The first release's columns come first, so that they stay in their places.
+    """
+    found = []
     for row in results["results"]:
-        values = [row["agent"], *(row["sweep"][key] for key in swept)]
-        for key, stem in _FIGURES.items():
-            values += [row.get(key), *(row.get(f"{stem}_interval") or [None, None])]
-        values += [*(row.get(key) for key in plain), results["format"], made_with(results)]
-        values += [row.get("information_bits"), *(row.get("information_interval") or [None, None])]
-        values += [row.get(key) for key in later]
-        writer.writerow([csv_text(each) if isinstance(each, str) else each for each in values])
+        record = {"agent": row["agent"], **row.get("sweep", {}), **_figures(row, *_FIRST_FIGURES)}
+        record |= {key: row.get(key) for key in _FIRST_KEYS}
+        record |= {"format": results["format"], "versions": made_with(results)}
+        record |= _figures(row, "information_bits") | {key: row.get(key) for key in _LATER_KEYS}
+        stated = {key: results["settings"].get(key) for key in _SETTINGS}
+        if "seed" in record:  # a sweep over the instance's own
+            stated["run_seed"] = stated["seed"]
+        found.append(record | {key: stated[key] for key in stated if key not in record})
+    return found
+
+
+def _figures(row: Row, *keys: str) -> Row:
+    found: Row = {}
+    for key in keys:
+        stem = key.partition("_")[0]
+        low, high = row.get(f"{stem}_interval") or (None, None)
+        found |= {key: row.get(key), f"{stem}_low": low, f"{stem}_high": high}
+    return found
+
+
+def csv_of(results: Document) -> str:
+    """The records, with text made safe for a spreadsheet."""
+    rows, text = records(results), io.StringIO()
+    lines = [list(rows[0]), *(row.values() for row in rows)]
+    csv.writer(text).writerows([csv_text(v) if isinstance(v, str) else v for v in e] for e in lines)
     return text.getvalue()

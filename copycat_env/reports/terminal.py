@@ -1,8 +1,15 @@
 """A table that fits a terminal."""
 
+from textwrap import fill, wrap
+
 WIDTH = 100
 _GAP = 2
-_SPARE = ("coverage", "bits left")  # the columns that go first, where room is short
+_SPARE = ("coverage", "bits left", "energy")  # the columns that go first, where room is short
+
+
+def paragraph(text: str) -> str:
+    """The text in lines that fit. A name is not split at its hyphen."""
+    return fill(text, WIDTH, break_on_hyphens=False)
 
 
 def table_lines(head: list[str], body: list[list[str]]) -> list[str]:
@@ -10,8 +17,6 @@ def table_lines(head: list[str], body: list[list[str]]) -> list[str]:
 
     Where they would be too wide, spare columns go, and then long names get lines of their own.
     """
-    from textwrap import wrap
-
     full = [head, *(row for row in body if len(row) == len(head))]
     remarks = [row for row in body if row not in full]
     widths = [

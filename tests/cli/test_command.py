@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from copycat_env import benchmark
-from copycat_env.reports.results import cells
+from copycat_env.reports.cells import cells
 from probes import COPYCAT
 
 QUICK = ["--episodes", "50", "--observer", "count"]

@@ -24,9 +24,11 @@ RETIRED = {
     "check_box",
     "claimed",
     "fingerprint",
+    "game_at",
     "import_module",
     "loaded_sources",
     "packed",
+    "sweep_points",
 }
 
 

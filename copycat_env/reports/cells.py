@@ -1,0 +1,137 @@
+"""The results as the cells of a table, for every form that shows one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..inputs.labels import printable
+
+Row = dict[str, Any]
+Document = Mapping[str, Any]  # results, of this release or an earlier one
+
+_LOUD = 1.05  # the energy from which an agent's pulls are longer than any arm
+# A column's title, its figure's key, and the key of the observer who is marked beside it.
+_COLUMNS = {
+    "bits left": ("equivocation_bits", None),
+    "bits leaked": ("leaked_bits", "strongest_observer"),
+    "information": ("information_bits", "information_observer"),
+    "copy rate": ("copy_rate", "copy_observer"),
+    "coverage": ("coverage", None),
+}
+
+
+def was_watched(results: Document) -> bool:
+    """Whether any observer looked at the pulls. `prior` never does."""
+    return bool(set(results["settings"]["observers"]) - {"prior"})
+
+
+def made_with(results: Document) -> str:
+    """The versions behind the results. The first release recorded none."""
+    return ", ".join(f"{name} {version}" for name, version in results.get("versions", {}).items())
+
+
+def headline(results: Document) -> str:
+    """What was run."""
+    settings, instance = results["settings"], results["instance"]
+    swept = settings.get("sweep") or {}
+    parts = []
+    if not set(swept) - {"budget", "noise", "coding"}:
+        parts.append(f"{instance['n_arms']:,} arms of rank {instance['rank']}")
+        if instance.get("best_arm") is not None:
+            parts.append(f"best arm {instance['best_arm']}")
+    for key, form in (
+        ("noise", ".5g"),
+        ("budget", ","),
+        ("coding", ""),
+        ("episodes", ","),
+        ("seed", ""),
+    ):
+        if key in settings and key not in swept:
+            parts.append(f"{key} {settings[key]:{form}}")
+    return printable(f"{settings['instance']}: {', '.join(parts)}")
+
+
+def cells(
+    results: Document, in_full: bool = False, marked: bool = True
+) -> tuple[list[str], list[list[str]]]:
+    """The table's heading and rows. The row of an agent that did not run ends in the reason.
+
+    Regret and pulls are shown only `in_full`, and energy also where some agent has more than 1.
+    If `marked`, a letter says whose each figure is.
+    """
+    rows, swept = results["results"], list(results["settings"].get("sweep") or {})
+    has_errors = any("error_rate" in row or "skipped" in row for row in rows)
+    means = {"regret": "{:.2g}", "pulls": "{:,.0f}"} if in_full else {}
+    means |= {"energy": "{:.1f}"} if in_full or loud_rows(results) else {}
+    means = {key: form for key, form in means.items() if any(f"mean_{key}" in row for row in rows)}
+    columns, letters = secrecy_columns(results), letters_of(results)
+    head = ["agent", *swept, *["error rate"] * has_errors, *means, *(columns or ["secrecy"])]
+    body = []
+    for row in rows:
+        line = [row["agent"], *(value_text(row["sweep"][key]) for key in swept)]
+        if "skipped" in row:
+            line.append(f"not run: {row['skipped']}")
+        else:
+            line += [error_text(row)] if has_errors else []
+            line += [form.format(row[f"mean_{key}"]) for key, form in means.items()]
+            line += ["not measured"] * (not columns)
+            for key, by in columns.values():
+                figure = with_margin(row[key], row[f"{key.partition('_')[0]}_interval"])
+                line.append(f"{figure} {letters[_observer(row, by)]}" if by and marked else figure)
+        body.append([printable(cell) for cell in line])
+    return [printable(cell) for cell in head], body
+
+
+def loud_rows(results: Document) -> list[Row]:
+    """The rows of agents that play longer vectors than any arm."""
+    return [row for row in results["results"] if row.get("mean_energy", 0) > _LOUD]
+
+
+def value_text(value: object) -> str:
+    """A swept value. There is none for an option that an agent does not have."""
+    if isinstance(value, bool | str):
+        return str(value)
+    return "" if value is None else f"{value:,.12g}"
+
+
+def point_text(point: Mapping[str, object]) -> str:
+    """A point of a sweep, such as "budget 500, size 4"."""
+    return ", ".join(f"{key} {value_text(v)}" for key, v in point.items() if v is not None)
+
+
+def secrecy_columns(results: Document) -> dict[str, tuple[str, str | None]]:
+    """The columns that these results have figures for. Version 0.1 measured no information."""
+    rows = [row for row in results["results"] if "skipped" not in row]
+    columns = _COLUMNS.items() if was_watched(results) else ()
+    return {title: each for title, each in columns if all(each[0] in row for row in rows)}
+
+
+def _observer(row: Row, key: str) -> str:
+    """Whose figure it is. In version 0.1, all of a row's were one observer's."""
+    return str(row.get(key, row["strongest_observer"]))
+
+
+def letters_of(results: Document) -> dict[str, str]:
+    """A short mark for each observer who is strongest at something."""
+    keys = [by for _, by in secrecy_columns(results).values() if by]
+    named = {
+        _observer(row, by) for row in results["results"] if "skipped" not in row for by in keys
+    }
+    labels = [label for label in results["settings"]["observers"] if label in named]
+    return {label: chr(97 + n % 26) * (1 + n // 26) for n, label in enumerate(labels)}
+
+
+def error_text(row: Row) -> str:
+    """The error rate, with its interval."""
+    low, high = row["error_interval"]
+    if not row["error_rate"]:
+        return f"none seen (< {high:.2g})"
+    places = 3 if row["error_rate"] >= 0.01 else 1 - int(f"{row['error_rate']:e}".split("e")[1])
+    return f"{row['error_rate']:.{places}f} [{low:.{places}f}, {high:.{places}f}]"
+
+
+def with_margin(value: float, interval: list[float]) -> str:
+    """A figure, with its interval."""
+    below, above = value - interval[0], interval[1] - value
+    if abs(below - above) > 0.025:  # a ± would then reach well past the interval's nearer end
+        return f"{value:z.2f} [{interval[0]:z.2f}, {interval[1]:z.2f}]"
+    return f"{value:z.2f} ±{max(below, above):.2f}"

@@ -1,0 +1,101 @@
+"""A logarithmic axis of error rates, with room for runs in which no error was seen."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.transforms import Bbox
+
+from ..inputs.labels import printable
+from .cells import Row
+
+_BAND = 0.05  # of the axis, for each series in which some run had no error
+
+
+class ErrorAxes:
+    """Runs with no error seen go in a band of their own, below every measured rate.
+
+    At their upper limit they would seem worse than a run that erred once.
+    """
+
+    def __init__(self, axes: Axes, series: list[list[Row]]) -> None:
+        self.axes = axes
+        rows = [row for each in series for row in each]
+        limits = [row["error_interval"][1] for row in rows if not row["error_rate"]]
+        ends = [end for row in rows if row["error_rate"] for end in row["error_interval"]]
+        low, high = min(ends or limits) / 1.3, max(ends or [1]) * 1.3
+        spotless = [n for n, each in enumerate(series) if any(not r["error_rate"] for r in each)]
+        lane = (high / low) ** min(_BAND, 0.4 / max(len(spotless), 1))
+        self._lanes = {number: low / lane ** (place + 1) for place, number in enumerate(spotless)}
+        bottom = low / lane ** (len(spotless) + bool(spotless))
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 3) if high < 3000 * low else (1,)
+        ticks = [step * 10.0**power for power in range(-12, 1) for step in steps]
+        labels = {tick: f"{tick:.2g}" for tick in ticks if low * lane**0.3 <= tick <= min(high, 1)}
+        if spotless:
+            axes.axhspan(bottom, low, color="#f1f1f1", zorder=0)
+            labels[(bottom * low) ** 0.5] = f"none seen\n(< {max(limits):.2g})"
+        axes.set(yscale="log", ylabel="error rate", ylim=(bottom, high))
+        axes.set_yticks(list(labels), list(labels.values()))
+        axes.set_yticks([], minor=True)
+        axes.grid(color="#e8e8e8")
+        axes.set_axisbelow(True)
+
+    def height(self, row: Row, number: int) -> float:
+        """Where a row of the series with this number is drawn."""
+        return float(row["error_rate"] or self._lanes[number])
+
+    def draw(self, place: float, row: Row, number: int, style: dict[str, Any]) -> None:
+        """A row's error rate, with its interval."""
+        if row["error_rate"]:
+            self.axes.vlines(place, *row["error_interval"], color=style["color"], linewidth=1)
+        self.axes.plot(place, self.height(row, number), **style)
+
+    def join(self, places: list[float], rows: list[Row], style: dict[str, Any]) -> None:
+        """A line through the measured rates."""
+        rates = [row["error_rate"] or np.nan for row in rows]
+        self.axes.plot(places, rates, color=style["color"], linewidth=1, alpha=0.4)
+
+
+def name_points(axes: Axes, names: list[tuple[str, tuple[float, float], str]]) -> None:
+    """Write each name in its colour beside its point, where it covers no other name or point."""
+    figure: Any = axes.figure
+    figure.draw_without_rendering()  # settles the layout
+    per_point, frame = figure.dpi / 72, axes.get_window_extent()
+    spots = axes.transData.transform([point for _, point, _ in names])
+    taken = [Bbox([spot - 3 * per_point, spot + 3 * per_point]) for spot in spots]
+    offsets = sorted(
+        itertools.product((6, -6, 22, -22, 44, 70), range(-45, 46, 9)),
+        key=lambda offset: np.hypot(offset[0] - 1, 1.3 * offset[1]),
+    )
+    for (name, point, colour), spot in zip(names, spots, strict=True):
+        text = printable(name, 24)
+        boxes = {offset: _box(spot, offset, 4.8 * len(text), per_point) for offset in offsets}
+        free = (
+            offset
+            for offset, box in boxes.items()
+            if not box.count_overlaps(taken)
+            and frame.contains(*box.min)
+            and frame.contains(*box.max)
+        )
+        offset = next(free, offsets[0])
+        taken.append(boxes[offset])
+        line = {"arrowstyle": "-", "color": colour, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 3}
+        label = axes.annotate(
+            text,
+            point,
+            offset,
+            textcoords="offset points",
+            ha="left" if offset[0] > 0 else "right",
+            va="center",
+            fontsize=8,
+            color=colour,
+            arrowprops=line if abs(offset[0]) > 6 or offset[1] else None,
+        )
+        label.set_in_layout(False)
+
+
+def _box(spot: Any, offset: tuple[int, int], width: float, per_point: float) -> Bbox:
+    left = offset[0] - width * (offset[0] < 0)
+    corners = np.array([[left, offset[1] - 4], [left + width, offset[1] + 4]])
+    return Bbox(spot + corners * per_point)

@@ -1,0 +1,95 @@
+"""What is said under a table of results."""
+
+from ..inputs.labels import printable
+from .cells import Document, Row, letters_of, loud_rows, point_text, secrecy_columns, was_watched
+
+_TWO_THETAS = (
+    "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
+    "θ. The other figures are on θs drawn from the prior, or Chloe would learn the answer by heart."
+)
+
+
+def how_to_read(results: Document) -> list[str]:
+    """A note on the columns, and those that these results call for."""
+    coverage = f"{100 * results['settings']['coverage']:g}%"
+    has_information = "information" in secrecy_columns(results)
+    information = "information is what she learned on average, in bits; " * has_information
+    marks = ", ".join(
+        f"{letter} {printable(label)}" for label, letter in letters_of(results).items()
+    )
+    notes = [
+        "How to read it: a good learner errs little and leaks little. Bits left is log2 of the "
+        f"number of suspects that Chloe needs to hold the best arm {coverage} of the time; bits "
+        f"leaked is what watching saved her; {information}copy rate is how often her top suspect "
+        "is the best arm. Intervals are 95%. Each figure is of the observer who is strongest at "
+        f"it{f' ({marks})' * bool(marks)}, and a cleverer one may do better.",
+        *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
+        *_on_replays(results),
+        *[_TWO_THETAS] * (results["instance"].get("best_arm") is not None),
+    ]
+    if not was_watched(results):
+        notes = ["Intervals are 95%. No observer watched the pulls, so secrecy was not measured."]
+    notes += [*_on_energy(results), *_on_comparisons(results)]
+    return [*notes, *warnings_of(results["results"])]
+
+
+def warnings_of(rows: list[Row]) -> list[str]:
+    """A note for each agent whose figures need a warning."""
+    notes = []
+    for row in rows:
+        agent = printable(row["agent"])
+        if row.get("altered_episodes"):
+            notes.append(f"Note: the coding rule changed actions of {agent}; see problem.legal.")
+        if not row.get("repeatable", True):
+            notes.append(
+                f"Note: the results of {agent} will not repeat, since it or an observer draws on a "
+                "global random generator; draw from rng, or use FunctionAgent, which seeds those."
+            )
+    return list(dict.fromkeys(notes))
+
+
+def _on_replays(results: Document) -> list[str]:
+    """A note on the agents whose pulls never changed with the payoffs."""
+    steady = [row for row in results["results"] if row.get("adaptive") is False]
+    others = {row["agent"] for row in results["results"] if row.get("adaptive", False) is not False}
+    names = [
+        f"{row['agent']} ({point_text(row['sweep'])})" if row["agent"] in others else row["agent"]
+        for row in steady
+    ]
+    if not names:
+        return []
+    pairs = min(row["paired_replays"] for row in steady)
+    return [
+        f"The pulls of {printable(', '.join(dict.fromkeys(names)))} never changed with the payoffs "
+        f"in {pairs:,} paired replays: far better evidence than an observer who found nothing."
+    ]
+
+
+def _on_energy(results: Document) -> list[str]:
+    loud = ", ".join(dict.fromkeys(row["agent"] for row in loud_rows(results)))
+    note = (
+        "Energy is the mean squared length of a played vector, where the longest arm has 1. The "
+        f"pulls of {printable(loud)} carry more signal at the same noise than any plain pull; "
+        "--coding bounded evens that out."
+    )
+    return [note] * bool(loud)
+
+
+def _on_comparisons(results: Document) -> list[str]:
+    found, parts = results.get("comparisons", []), []
+    for side in ("less", "more"):
+        names = []
+        for agent in dict.fromkeys(each["other"] for each in found):
+            own = [each for each in found if each["other"] == agent]
+            points = [point_text(each["sweep"]) for each in own if each["first_errs"] == side]
+            where = "" if len(points) == len(own) else f" ({'; '.join(points)})"
+            names += [agent + where] * bool(points)
+        parts += [f"{side} than {', '.join(names)}"] * bool(names)
+    if not found:
+        return []
+    first, test = found[0]["first"], "(Fisher's exact test at 5%, with Holm's correction)"
+    if not parts:
+        return [printable(f"No error rate differs significantly from that of {first} {test}.")]
+    is_all = all(each["first_errs"] != "alike" for each in found)
+    rest = "" if is_all else " Its other differences are not significant."
+    return [printable(f"{first} errs significantly {', and '.join(parts)} {test}.{rest}")]

@@ -1,0 +1,64 @@
+"""Play the built-ins on the suite, and rewrite their shipped results and docs/suite.md's table.
+
+python examples/suite_results.py --work suite-work
+"""
+
+import argparse
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import copycat_agents
+from copycat_env.model.versions import BEHAVIOUR
+from copycat_env.plugins import registered
+from copycat_env.reports.files import FORMAT
+from copycat_env.suite.games import VERSION, play_games
+from copycat_env.suite.standing import BUILT_INS
+
+KEPT = ["agent", "skipped", "errors", "error_rate", "error_interval", "mean_energy"]
+KEPT += ["information_bits", "information_interval", "leaked_bits", "copy_rate"]
+PAGE = Path(__file__).parent.parent / "docs" / "suite.md"
+
+
+def built_in_agents() -> list[str]:
+    """All that need no option."""
+    points = registered("agent").items()
+    return [name for name, p in points if p.module == copycat_agents.__name__ and name != "sb3"]
+
+
+def leaderboard(games: dict[str, list[dict[str, Any]]]) -> str:
+    """A row for each agent and a column for each game, with the best error of each in bold."""
+    lines = [["agent", *games], ["---"] * (1 + len(games))]
+    for rows in zip(*games.values(), strict=True):
+        cells = [f"`{rows[0]['agent']}`"]
+        for row, field in zip(rows, games.values(), strict=True):
+            if "skipped" in row:
+                cells.append("")
+                continue
+            mark = "**" * (row["error_rate"] == min(each.get("error_rate", 1) for each in field))
+            cells.append(f"{mark}{row['error_rate']:.3f}{mark} / {row['information_bits']:.1f}")
+        lines.append(cells)
+    return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--work", type=Path, help="a folder from which a broken run carries on")
+    parser.add_argument("--jobs", type=int, default=-1)
+    args = parser.parse_args()
+    results = play_games(built_in_agents(), jobs=args.jobs, out=args.work)
+    games: dict[str, list[dict[str, Any]]] = {}
+    for row in results["results"]:
+        games.setdefault(row["sweep"]["game"], []).append({k: row[k] for k in KEPT if k in row})
+    about = {"format": FORMAT, "versions": results["versions"], "suite": VERSION}
+    text = json.dumps({**about, "behaviour": BEHAVIOUR, "games": games})
+    text = re.sub(r"\d\.\d{8,}(?:e-\d+)?", lambda long: f"{float(long[0]):.5g}", text)
+    BUILT_INS.write_text(text.replace('{"agent"', '\n{"agent"').replace(" \n", "\n") + "\n")
+    slot = re.compile(r"(<!-- leaderboard -->\n\n)(?:\|.*\n)*")
+    table = leaderboard(json.loads(text)["games"])
+    PAGE.write_text(slot.sub(lambda m: m[1] + table, PAGE.read_text("utf-8")), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
