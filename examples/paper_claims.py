@@ -78,12 +78,32 @@ class Claims:
 
     def trade(self) -> Table:
         yield ["agent", "error rate", "bits left", "bits leaked"]
-        lists = [f"shortlist,size={size}" for size in (2, 3, 4, 6, 8, 16)]
+        lists = [
+            f"{name},size={size}" for name in ("shortlist", "decoy") for size in (2, 4, 6, 8, 16)
+        ]
         agents = [*lists, "secure", "secure,decoder=joint", "weighing"]
         rows = [self.run(agent, 10_000, watched=True, coding="sums") for agent in agents]
         for row in rows:
             yield [f"`{row['agent']}`", error(row), *bits(row)]
-        plot_trade(rows[: len(lists)], rows[len(lists) :], self.figures / "trade.png")
+        plot_trade(rows[:5], rows[5:10], rows[10:], self.figures / "trade.png")
+
+    def limit(self) -> Table:
+        yield ["size", "T", "copy rate", "error", "on the twin", "exponent × H / T", "its limit"]
+        dim, gap, points = 32, 0.05, []
+        means = np.r_[1 - 2 * gap, 1 - gap, np.zeros(dim - 2)]
+        games = (
+            f"duel,dim={dim},gap={gap}",
+            Instance(np.eye(dim), prior=lambda r: r.permutation(means)),
+        )
+        for size in (2, 4, 8, 16, 32):
+            agent, game = f"decoy,size={size}", {"budget": 4000 * size, "coding": "bounded"}
+            copied = self.run(agent, 4000, watched=True, instance=games[0], **game)["copy_rate"]
+            rows = [self.run(agent, 10_000, instance=each, **game) for each in games]
+            score = norm.isf(max(0.5, *(row["errors"] for row in rows)) / rows[0]["episodes"])
+            points.append((size, copied, score**2 / (gap**2 * game["budget"])))
+            figures = [f"{each:.2g}" for each in (points[-1][2], 4 * copied)]
+            yield [size, f"{game['budget']:,}", f"{copied:.3f}", *map(error, rows), *figures]
+        plot_limit(points, self.figures / "limit.png")
 
     def decoding(self) -> Table:
         yield ["d", "free pairing: Decode lacks a reward", "our pairing: errors without noise"]
@@ -214,25 +234,41 @@ def decoding_miss(dim: int, budget: int, rng: np.random.Generator) -> float:
     return float(decoded - means[best])
 
 
-def plot_trade(lists: list[Row], coded: list[Row], path: Path) -> None:
+def plot_trade(lists: list[Row], decoys: list[Row], coded: list[Row], path: Path) -> None:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
 
     def draw(rows: list[Row], style: str, label: str, names: list[str]) -> None:
-        rates = np.array([row["error_rate"] or row["error_interval"][1] for row in rows])
+        rates = np.array([row["error_rate"] or row["error_interval"][1] / 10 for row in rows])
         spans = np.abs(np.array([row["error_interval"] for row in rows]).T - rates)
         bits = [row["leaked_bits"] for row in rows]
         axes.errorbar(bits, rates, spans, fmt=style, label=label)
-        for name, *point in zip(names, bits, rates, strict=True):
+        for name, row, *point in zip(names, rows, bits, rates, strict=True):
+            name += "" if row["errors"] else ": no error seen"
             axes.annotate(name, point, (7, 4), textcoords="offset points", fontsize=9)
 
     sizes = [row["agent"].partition("=")[2] for row in lists]
-    names = ["2: od-linbai", *sizes[1:-1], "16: uniform"]
-    draw(lists, "o-", "plain arms: shortlist, by size", names)
+    draw(lists, "o-", "plain arms: shortlist, by size", ["2: od-linbai", *sizes[1:-1], ""])
+    draw(decoys, "D-", "plain arms: decoy, by size", [*sizes[:-1], "16: uniform"])
     draw(coded, "s", "sums of arms", ["secure (the paper)", "secure, joint decoder", "weighing"])
     axes.set(xlabel="bits leaked to Chloe", ylabel="error rate", yscale="log", xlim=(-0.2, 3.6))
     axes.set_title("16 arms, 2000 pulls: lower and further left is better")
     axes.margins(y=0.1)
+    axes.legend(loc="upper right")
+    figure.savefig(path, dpi=110)
+
+
+def plot_limit(points: list[tuple[int, float, float]], path: Path) -> None:
+    figure = Figure(figsize=(7, 3.8), layout="constrained")
+    axes, rates = figure.subplots(), np.array([1 / 40, 0.6])
+    axes.fill_between(rates, 4 * rates, 4, color="#e4e4e4")
+    axes.loglog(rates, 4 * rates, "k-", label="the limit: no learner is above it")
+    axes.loglog(*np.transpose(points)[1:], "D-", color="C1", label="decoy, by size")
+    for size, *point in points:
+        axes.annotate(str(size), point, (5, -11), textcoords="offset points", fontsize=9)
+    axes.set_xticks([2.0**-n for n in range(1, 6)], [f"1/{2**n}" for n in range(1, 6)])
+    axes.set_xticks([], minor=True)
+    axes.set(xlabel="copy rate", ylabel="error exponent × H / T", xlim=rates, ylim=(0.008, 4))
     axes.legend(loc="lower right")
     figure.savefig(path, dpi=110)
 

@@ -14,6 +14,7 @@ from .estimation import leaders
 from .rounds import first_round
 
 _FEW = 128  # arms; more than this in play are measured by the G-optimal design
+_HIGH_RANK = 32  # past this, rounds and steps cost so much that there are half as many
 _STEPS = 6  # towards the best design, in each round
 
 
@@ -66,6 +67,8 @@ class LinearPool(Pool):
         self._problem, self._points = problem, problem.whitened
         self._information, self._moments = np.zeros((problem.rank,) * 2), np.zeros(problem.rank)
         self._covariance: Floats | None = None
+        if problem.rank > _HIGH_RANK:
+            self.rounds //= 2
 
     def shortest_round(self, in_play: Ints) -> int:
         return self._problem.rank if self._covariance is None else 1
@@ -89,7 +92,7 @@ class LinearPool(Pool):
         is_apart = distances > 1e-12 * distances.max()
         spread = rivals.T @ laplacian(is_apart / np.where(is_apart, distances, 1)) @ rivals
         weights = np.full(len(points), 1 / len(points))
-        for _ in range(_STEPS):
+        for _ in range(_STEPS // (1 + (self._problem.rank > _HIGH_RANK))):
             added = (points.T * (length * weights)) @ points
             mapped = points @ np.linalg.inv(self._information + added)
             worth = np.vecdot(mapped @ spread, mapped)

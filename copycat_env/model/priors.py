@@ -155,7 +155,7 @@ def users_prior(given: object, arms: Floats) -> Prior:
     if isinstance(given, Prior):
         if given.dim != dim:
             raise CopycatError(f"the prior has dim {given.dim} and the arms {dim}; make them agree")
-        if type(given).__module__ == __name__:
+        if type(given).__module__ == __name__ and type(given) is not Prior:
             return given
         draw: Callable[[np.random.Generator], ArrayLike] = given.sample
     elif callable(given) and not isinstance(given, type):

@@ -21,6 +21,7 @@ class ErrorAxes:
 
     def __init__(self, axes: Axes, series: list[list[Row]]) -> None:
         self.axes = axes
+        self._spots: dict[tuple[float, str], list[int]] = {}  # the series drawn at each
         rows = [row for each in series for row in each]
         limits = [row["error_interval"][1] for row in rows if not row["error_rate"]]
         ends = [end for row in rows if row["error_rate"] for end in row["error_interval"]]
@@ -49,7 +50,12 @@ class ErrorAxes:
         """A row's error rate, with its interval."""
         if row["error_rate"]:
             self.axes.vlines(place, *row["error_interval"], color=style["color"], linewidth=1)
-        self.axes.plot(place, self.height(row, number), **style)
+        height = self.height(row, number)
+        sharers = self._spots.setdefault((round(place, 2), f"{height:.2g}"), [])
+        sharers += [number] * (number not in sharers)
+        # Where agents tie, each later mark goes around the earlier ones.
+        around: dict[str, Any] = {"markersize": 6 + 5 * sharers.index(number), "fillstyle": "none"}
+        self.axes.plot(place, height, **(around if sharers.index(number) else {}) | style)
 
     def join(self, places: list[float], rows: list[Row], style: dict[str, Any]) -> None:
         """A line through the measured rates."""
@@ -69,7 +75,7 @@ def name_points(axes: Axes, names: list[tuple[str, tuple[float, float], str]]) -
         key=lambda offset: np.hypot(offset[0] - 1, 1.3 * offset[1]),
     )
     for (name, point, colour), spot in zip(names, spots, strict=True):
-        text = printable(name, 24)
+        text = printable(name, 32)
         boxes = {offset: _box(spot, offset, 4.8 * len(text), per_point) for offset in offsets}
         free = (
             offset

@@ -3,13 +3,15 @@
 from ..inputs.labels import printable
 from .cells import Document, Row, letters_of, loud_rows, point_text, secrecy_columns, was_watched
 
+_MEANS = "Regret is the best mean less the recommended arm's. It and the pulls are means."
+_ENERGY = "Energy is the mean squared length of a played vector, where the longest arm has 1."
 _TWO_THETAS = (
     "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
     "θ. The other figures are on θs drawn from the prior, or Chloe would learn the answer by heart."
 )
 
 
-def how_to_read(results: Document) -> list[str]:
+def how_to_read(results: Document, in_full: bool = False) -> list[str]:
     """A note on the columns, and those that these results call for."""
     coverage = f"{100 * results['settings']['coverage']:g}%"
     has_information = "information" in secrecy_columns(results)
@@ -29,8 +31,11 @@ def how_to_read(results: Document) -> list[str]:
     ]
     if not was_watched(results):
         notes = ["Intervals are 95%. No observer watched the pulls, so secrecy was not measured."]
+    notes += [_MEANS, _ENERGY] * (
+        in_full and any("mean_regret" in row for row in results["results"])
+    )
     notes += [*_on_energy(results), *_on_comparisons(results)]
-    return [*notes, *warnings_of(results["results"])]
+    return [*dict.fromkeys(notes), *warnings_of(results["results"])]
 
 
 def warnings_of(rows: list[Row]) -> list[str]:
@@ -68,11 +73,10 @@ def _on_replays(results: Document) -> list[str]:
 def _on_energy(results: Document) -> list[str]:
     loud = ", ".join(dict.fromkeys(row["agent"] for row in loud_rows(results)))
     note = (
-        "Energy is the mean squared length of a played vector, where the longest arm has 1. The "
-        f"pulls of {printable(loud)} carry more signal at the same noise than any plain pull; "
+        f"The pulls of {printable(loud)} carry more signal at the same noise than any plain pull; "
         "--coding bounded evens that out."
     )
-    return [note] * bool(loud)
+    return [_ENERGY, note] * bool(loud)
 
 
 def _on_comparisons(results: Document) -> list[str]:

@@ -11,6 +11,10 @@ from .cells import Document, cells, headline, made_with, point_text
 from .markup import html_note, html_table, html_tag
 from .notes import how_to_read
 
+_DIRECTIONS = (
+    "Down is more accurate, and left is more secret. A grey band holds the runs in which no error "
+    "was seen; height within it means nothing."
+)
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -19,13 +23,14 @@ h2 { font-size: 1.2rem; margin: 2.2rem 0 0.3rem; }
 img { max-width: 100%; }
 .note { color: #555; font-size: 0.9rem; }
 .scroll { overflow-x: auto; }
-table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums; }
+table { border-collapse: collapse; width: 100%; font-size: 0.9rem;
+        font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: 0.3rem 0.7rem 0.3rem 0; border-bottom: 1px solid #ddd;
          white-space: nowrap; }
 td[colspan] { white-space: normal; color: #555; }
 .views { display: grid; grid-template-columns: repeat(auto-fill, minmax(18rem, 1fr)); gap: 1rem; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr));
-        gap: 1rem; align-items: start; font-size: 0.85rem; }
+        gap: 1rem; align-items: start; }
 .pair td { padding-block: 0.1rem; }
 figure { margin: 0; }
 figcaption { font-weight: 600; }
@@ -39,12 +44,12 @@ def page_of(results: Document, views: list[dict[str, Any]], svgs: Mapping[str, b
         html_tag("p", headline(results)),
         *map(html_note, results["instance"]["notes"]),
         html_table(*cells(results, in_full=True)),
-        *map(html_note, how_to_read(results)),
+        *map(html_note, how_to_read(results, in_full=True)),
     ]
     if "trade-off" in svgs:
         title = f"Error against {plots.leak_of(results)[1]}"
         body += [html_tag("h2", title), image(svgs["trade-off"], title)]
-        body.append(html_note("Down is more accurate, left is more secret."))
+        body.append(html_note(_DIRECTIONS))
     if "sweep" in svgs:
         body += [html_tag("h2", title := "Error along the sweep"), image(svgs["sweep"], title)]
     if views:

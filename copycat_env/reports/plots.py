@@ -1,7 +1,6 @@
 """The report's pictures. Labels are always drawn as plain text."""
 
 import io
-import itertools
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -45,6 +44,7 @@ def svg_of(figure: Figure) -> bytes:
     """The figure as an SVG file."""
     file = io.BytesIO()
     figure.savefig(file, format="svg", metadata={"Date": None, "Creator": _MAKER})
+    figure.set_layout_engine(None)  # it is settled now, and slow
     return file.getvalue()
 
 
@@ -75,20 +75,23 @@ def trade_off(results: Document) -> Figure:
     """Error against `leak_of(results)`, with a point for each row, named by its swept values."""
     stem, title = leak_of(results)
     figure, errors, series = _chart(results, apart_by=[])
-    axes, names = errors.axes, []
+    axes, names, swept = errors.axes, [], results["settings"]["sweep"] or {}
     for number, (style, rows) in enumerate(series):
+        values: dict[tuple[float, float], list[str]] = {}  # rows at one spot share a name
         for row in rows:
             place, height = row[f"{stem}_bits"], errors.height(row, number)
             errors.draw(place, row, number, style)
             axes.hlines(height, *row[f"{stem}_interval"], color=style["color"], linewidth=1)
-            values = (value_text(each) for each in row.get("sweep", {}).values())
-            names.append((", ".join(filter(None, values)), (place, height), style["color"]))
-        errors.join([row[f"{stem}_bits"] for row in rows], rows, style)
+            own = " / ".join(filter(None, map(value_text, row.get("sweep", {}).values())))
+            values.setdefault((round(place, 2), height), []).append(own)
+        names += [("; ".join(each), spot, style["color"]) for spot, each in values.items()]
+        if len(swept) == 1:
+            errors.join([row[f"{stem}_bits"] for row in rows], rows, style)
     low, high = axes.get_xlim()
-    right = max(high, 1) * (1.12 if results["settings"]["sweep"] else 1)  # room for the names
+    right = max(high, 1) * (1.15 if swept else 1)  # room for the names
     axes.set(xlabel=f"{title} to Chloe", xlim=(min(low, -0.1), right))
-    if swept := results["settings"]["sweep"]:
-        axes.set_title(printable(f"beside each point: {', '.join(swept)}"), fontsize=9, loc="left")
+    if swept:
+        axes.set_title(printable(f"beside each point: {' / '.join(swept)}"), fontsize=9, loc="left")
         name_points(axes, names)
     return figure
 
@@ -127,11 +130,12 @@ def _chart(
         point = point_text({key: row["sweep"][key] for key in apart_by})
         groups.setdefault(", ".join(filter(None, [row["agent"], point])), []).append(row)
     figure = Figure(figsize=(8, max(4.4, 0.22 * len(groups))), layout="constrained")
-    looks = zip(itertools.cycle(_COLOURS), itertools.cycle(_MARKERS))
-    styles: list[dict[str, Any]] = [
-        {"color": c, "marker": m} for c, m in itertools.islice(looks, len(groups))
-    ]
-    handles = [Line2D([], [], linestyle="", **style) for style in styles]
+    agents, styles = [rows[0]["agent"] for rows in groups.values()], []
+    for number, agent in enumerate(agents):  # an agent keeps its colour from chart to chart
+        place = results["settings"]["agents"].index(agent)
+        marker = _MARKERS[(place + agents[:number].count(agent)) % len(_MARKERS)]
+        styles.append({"color": _COLOURS[place % len(_COLOURS)], "marker": marker})
+    handles = [Line2D([], [], linestyle="", color=s["color"], marker=s["marker"]) for s in styles]
     labels = [" " + printable(name, 40) for name in groups]  # a leading underscore would hide one
     figure.legend(handles, labels, loc="outside right upper", frameon=False)
     errors = ErrorAxes(figure.subplots(), list(groups.values()))

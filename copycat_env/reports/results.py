@@ -19,7 +19,7 @@ class Results(dict[str, Any]):
         return "\n".join([paragraph(headline(self)), "", *table_lines(head, body), "", *notes])
 
     def _repr_html_(self) -> str:
-        notes = map(html_note, how_to_read(self))
+        notes = map(html_note, how_to_read(self, in_full=True))
         return "\n".join([html_tag("p", headline(self)), html_table(*cells(self, True)), *notes])
 
     def to_frame(self) -> Any:

@@ -13,6 +13,7 @@ from ..model.streams import stream
 from ..model.transcript import Transcript
 from ..observers import NeuralObserver, PriorObserver, TrainedObserver
 from ..observers.base import Observer, learns, suspicion, teach
+from ..observers.clues import batch_load
 from ..observers.prior import log_prior
 from .chances import Chances, Sample
 from .figures import SetTally, strongest_of
@@ -21,8 +22,7 @@ from .suspects import Standing, Threshold, calibrate, standings_of_best
 TRAINING, SELECTION, CALIBRATION = "training", "selection", "calibration"
 
 _KEPT_SCORES = 50_000_000  # 400 MB
-_BATCH_SCORES = 60_000  # episodes are scored in batches of about this many arms in all
-_BATCH_ENTRIES = 1_000_000  # or of this many coefficients
+_BATCH_ENTRIES = 1_000_000  # coefficients that are scored together, at most
 _TRAINING_ENTRIES = 20_000_000  # rehearsals stop at this many coefficients, about 500 MB
 _CHANCE_EPISODES = 20_000  # more add nothing to a model of a dozen numbers
 
@@ -175,7 +175,8 @@ class Panel:
         ties = stream(self.seed, phase, first, "suspects")
         before: list[Sighting] = []
         scores: dict[str, Floats] = {}
-        for batch in _batches(sightings, 1 + _BATCH_SCORES // self.problem.n_arms, _BATCH_ENTRIES):
+        size = 1 + batch_load(self.problem) // self.problem.n_arms
+        for batch in _batches(sightings, size, _BATCH_ENTRIES):
             best = np.array([each.best for each in batch])
             draws = ties.random(best.shape)
             firsts: dict[int, Sighting] = {}

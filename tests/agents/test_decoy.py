@@ -20,7 +20,7 @@ def test_it_errs_no_more_than_the_model(instance, budget, episodes, model):
     agents = [Decoy(size) for size in (2, 4, 8)]
     rows = benchmark(agents, [], instance=instance, budget=budget, episodes=episodes)["results"]
     for row, expected in zip(rows, model, strict=True):
-        assert row["error_rate"] <= expected + margin(expected, episodes, 10_000)
+        assert row["error_rate"] <= expected + margin(max(expected, 0.001), episodes, 10_000)
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from copycat_agents import Shortlist
 from copycat_env import Agent, CopycatError, Instance, Pulls, benchmark
 from copycat_env.bench.trial import Trial
 from copycat_env.model import round_driver, versions
-from probes import ROOT
+from probes import ROOT, files_in
 
 RUN = {"instance": "duel,dim=4", "budget": 40, "episodes": 100, "rehearsals": 200}
 AGENTS = ["uniform", "shortlist"]
@@ -39,11 +39,11 @@ def played(monkeypatch, tmp_path):
 )
 def test_a_new_version_of_a_part_plays_its_trials_again(played, monkeypatch, capsys, part, again):
     before, _ = played()
-    old = {file.name: file.read_bytes() for file in Path("run").iterdir()}
+    old = files_in(Path("run"))
     monkeypatch.setitem(versions.BEHAVIOUR, part, 99)
     assert played() == (before, again)
     assert f"Playing {', '.join(again)} again" in capsys.readouterr().err
-    assert {file.name: file.read_bytes() for file in Path("run/earlier-1").iterdir()} == old
+    assert files_in(Path("run/earlier-1")) == old
     assert played() == (before, []) and not capsys.readouterr().err
 
 
@@ -111,27 +111,32 @@ def first_release(played):
     return lambda name: shutil.copytree(ROOT / "tests/stored/format-1" / name, "run")
 
 
-def test_the_first_releases_work_is_kept(played, first_release):
-    first_release("unwatched")
-    assert not played(["secure", "own_agent.py:First"], [])[1]
-    assert not Path("run/earlier-1").exists()
-
-
-def test_the_first_releases_work_is_played_again_where_it_cannot_be_vouched_for(
-    played, first_release
+@pytest.mark.parametrize(
+    ("name", "agents", "observers"),
+    [
+        ("own-agent", "own_agent.py:First", None),
+        ("unwatched", ["secure", "own_agent.py:First"], []),
+    ],
+)
+def test_the_first_releases_work_is_played_again_for_the_figures_that_it_lacks(
+    played, first_release, capsys, name, agents, observers
 ):
-    first_release("unwatched")
-    agents = {"secure": "secure", "own_agent.py:First": "weighing"}
-    results, labels = played(agents, [])
-    assert labels == ["own_agent.py:First"] and Path("run/earlier-1/results.json").exists()
-    assert results == played(agents, [], out=None)[0]
-
-
-def test_the_first_releases_watched_work_is_played_again_for_its_information(played, first_release):
-    old = (first_release("own-agent") / Path("results.json")).read_bytes()
-    results, labels = played("own_agent.py:First", None)
+    old = (first_release(name) / Path("results.json")).read_bytes()
+    results, labels = played(agents, observers)
     assert labels and Path("run/earlier-1/results.json").read_bytes() == old
-    assert results == played("own_agent.py:First", None, out=None)[0]
+    assert "this version measures more" in capsys.readouterr().err
+    assert results == played(agents, observers, out=None)[0]
+    errors = [[row["errors"] for row in each["results"]] for each in (results, json.loads(old))]
+    assert errors[0] == errors[1]
+
+
+def test_a_run_may_gain_agents_but_not_lose_them(played):
+    played(sweep="budget=40,50")
+    results, labels = played(["decoy", *AGENTS], sweep="budget=40,50")
+    assert labels == ["decoy"] * 2
+    assert results == played(["decoy", *AGENTS], sweep="budget=40,50", out=None)[0]
+    with pytest.raises(CopycatError, match="differs in agents"):
+        played(sweep="budget=40,50")
 
 
 def test_a_table_that_an_earlier_reader_read_otherwise_is_played_again(played, monkeypatch):

@@ -10,6 +10,7 @@ import gymnasium as gym
 import pytest
 
 from copycat_env import ENV_ID, benchmark
+from copycat_env.bench.lineup import DEFAULT_AGENTS
 from copycat_env.plugins import make_agent
 from copycat_env.rl import DiscreteArms
 from meters import peak_bytes, process, report, seconds
@@ -94,6 +95,7 @@ def test_ten_thousand_arms_against_the_first_release(first_release):
         "--budget",
         1e5,
         "--json",
+        *(f"--agent={name}" for name in DEFAULT_AGENTS if name != "decoy"),  # that release's
     ]
     (now, memory, ours), (before, _, theirs) = (
         process(*words, cpu=True, **where) for where in ({}, first_release)
@@ -127,9 +129,11 @@ class Restless(BatchAgent):
     def __init__(self, coded):
         self.coded = coded
     def play_batch(self, problem, rng, episodes):
+        payoffs = np.zeros(episodes)
         for _ in range(problem.budget):
             rows = rng.random((episodes, problem.n_arms), dtype=np.float32)
-            yield BatchPulls(rows) if self.coded else BatchPulls.of_arms(rows.argmax(axis=1))
+            rows[:, 0] *= payoffs > 0  # it adapts, or no observer would be trained
+            payoffs = yield BatchPulls(rows) if self.coded else BatchPulls.of_arms(rows.argmax(axis=1))
         return np.zeros(episodes, dtype=int)
 """
 

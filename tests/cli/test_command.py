@@ -140,7 +140,7 @@ def test_plug_ins_come_by_module_and_by_entry_point(mine, tmp_path):
         ("bench --agent mine.py:Blind", "is not an agent"),
         ("bench --instance duel --table t.csv", "not both"),
         ("bench --instance t.csv", "--table"),
-        ("bench --sweep budget=99 --sweep noise=1", "one --sweep"),
+        ("bench --sweep budget=99 --sweep budget=1", "one --sweep"),
         ("bench --sweep budgets=99", "did you mean 'budget'"),
         ("bench --agent uniform secure", "--agent A --agent B"),
         ("bench --agent uniform,secure", "its own flag"),

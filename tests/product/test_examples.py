@@ -43,13 +43,13 @@ def test_the_paper_page_has_the_tables_that_its_script_makes(script, tmp_path):
     claims = script["Claims"](tmp_path, share=0.001)
     page = (ROOT / "docs" / "paper.md").read_text()
     headings = dict(re.findall(r"<!-- (\w+) -->\n\n(.*)", page))
-    assert len(headings) == 8
+    assert len(headings) == 9
     script["DIMS"][:] = [4, 8]
     for name, heading in headings.items():
         head, _, *rows = claims.markdown(name).splitlines()
         assert head == heading
         assert {row.count("|") for row in rows} == {head.count("|")}
-    assert {file.name for file in tmp_path.iterdir()} == {"exponent.png", "trade.png"}
+    assert {file.name for file in tmp_path.iterdir()} == {"exponent.png", "limit.png", "trade.png"}
 
 
 def test_free_pairing_fails_as_often_as_counting_says(script, tmp_path):

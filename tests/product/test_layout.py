@@ -43,3 +43,9 @@ def test_a_class_from_an_old_path_is_the_class_itself():
     assert pickle.loads(pickle.dumps(LinearBanditCopycatEnv)) is LinearBanditCopycatEnv
     with pytest.raises(ImportError, match="cannot import name 'Missing'"):
         from copycat_env.environment import Missing  # noqa: F401
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {import_module('copycat_env').__version__}\n" in (
+        ROOT / "CITATION.cff"
+    ).read_text("utf-8")

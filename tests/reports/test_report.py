@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 from copycat_env import Instance, benchmark
-from copycat_env.reports import plots
 from probes import ROOT
 
 NASTY = ["=1+1", "<script>alert(1)</script>", r"$\bad{$", "[bold]x\x1b[31m", "_hidden", "糖果"]
@@ -66,16 +65,6 @@ def test_labels_stay_text_everywhere(run):
     assert "\x1b" not in str(results) and r"[bold]x\x1b[31m" in str(results)
     sheet = (folder / "results.csv").read_text(encoding="utf-8")
     assert "'=1+1" in sheet and "'@count" in sheet and not re.search(r"(^|,)[=@]", sheet, re.M)
-
-
-def test_where_no_error_was_seen_the_plot_shows_the_upper_limit(run):
-    _, results = run
-    last = results["results"][-1]
-    with plots.plain_style():
-        (axes,) = plots.error_along_sweep(results).axes
-    limits = [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "v"]
-    assert last["error_rate"] == 0 and [[900, last["error_interval"][1]]] in limits
-    assert axes.get_yscale() == "log"
 
 
 def test_the_view_shows_who_was_pulled_when(run):

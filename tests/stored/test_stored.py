@@ -47,7 +47,7 @@ def holds(new, old):
 
 def finds_as_much(new_rows, old_rows):
     """Whether the agents and the simple observers do as they did, and the strongest no worse."""
-    for new, old in zip(new_rows, old_rows, strict=True):
+    for new, old in zip(new_rows[: len(old_rows)], old_rows, strict=True):  # a line-up may grow
         same = {key: old[key] for key in old.keys() - {*old["observers"]["prior"], "observers"}}
         same["observers"] = {k: v for k, v in old["observers"].items() if k != "trained"}
         del same["strongest_observer"]

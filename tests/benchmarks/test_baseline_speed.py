@@ -1,0 +1,27 @@
+"""The field's baselines, and the suite."""
+
+import pytest
+
+from meters import process, report
+from probes import COPYCAT, ROOT
+
+BASELINES = ["halving", "successive-rejects", "ucb-e", "thompson", "top-two", "gse", "peace"]
+
+
+@pytest.fixture(scope="module")
+def line_up():
+    return process(*COPYCAT, "bench", cpu=True)[0]
+
+
+@pytest.mark.parametrize("agent", [*BASELINES, "bayes-gap"])
+def test_a_baselines_default_run_against_the_line_ups(line_up, agent):
+    time, _, _ = process(*COPYCAT, "bench", "--agent", agent, cpu=True)
+    report(f"{agent}: {time:.1f} s, {time / line_up:.2f} times the line-up's {line_up:.1f} s")
+    assert time <= 3 * line_up
+
+
+@pytest.mark.parametrize("agent", [f"{ROOT}/examples/batch_ucb.py:BatchUCB", "top-two"])
+def test_the_suite_for_a_batch_learner(tmp_path, agent):
+    time, _, _ = process(*COPYCAT, "suite", "--agent", agent, "--out", tmp_path)
+    report(f"the suite, for {agent.rpartition(':')[2]}: {time:.0f} s")
+    assert time <= 180
