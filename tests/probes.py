@@ -77,7 +77,3 @@ def wait_for(condition):
             return
         time.sleep(0.05)
     raise TimeoutError
-
-
-def files_in(folder):
-    return {f.relative_to(folder): f.read_bytes() for f in folder.rglob("*") if f.is_file()}

@@ -10,7 +10,7 @@ from typing import Any
 from ..inputs.errors import CopycatError
 from ..model.versions import behaviour_of
 from ..reports.files import RUN_FORMAT, damaged, read_document, write_document
-from ..reports.outputs import OUTPUTS
+from ..reports.outputs import outputs_in
 from ..secrecy.figures import SetTally
 from .identity import (
     Basis,
@@ -68,9 +68,9 @@ class Checkpoint:
                 raise
             except _DAMAGE as error:
                 raise damaged(self._path, error) from None
-        elif taken := [name for name in OUTPUTS if (folder / name).exists()]:
+        elif taken := outputs_in(folder):
             raise CopycatError(
-                f"{folder} holds a {taken[0]} that is not of this run; choose another folder"
+                f"{folder} holds a {taken[0].name} that is not of this run; choose another folder"
             )
 
     def _load(self, stored: dict[str, Any]) -> None:
@@ -136,9 +136,8 @@ class Checkpoint:
         try:
             aside.mkdir()
             shutil.copy(self._path, aside)
-            for name in OUTPUTS:  # moved, or they would pass for the results of the new work
-                if (self._folder / name).exists():
-                    (self._folder / name).rename(aside / name)
+            for file in outputs_in(self._folder):  # or they would pass for the new work's
+                file.rename(aside / file.name)
         except OSError as error:
             raise CopycatError(
                 f"cannot keep the old files in {aside}: {error.strerror}; mend that and run again"

@@ -64,7 +64,7 @@ def cells(
     means |= {"energy": "{:.1f}"} if in_full or loud_rows(results) else {}
     means = {key: form for key, form in means.items() if any(f"mean_{key}" in row for row in rows)}
     columns, letters = secrecy_columns(results), letters_of(results)
-    head = ["agent", *swept, *["error rate"] * has_errors, *means, *(columns or ["secrecy"])]
+    head = ["agent", *swept, *["error rate"] * has_errors, *(columns or ["secrecy"]), *means]
     body = []
     for row in rows:
         line = [row["agent"], *(value_text(row["sweep"][key]) for key in swept)]
@@ -72,11 +72,11 @@ def cells(
             line.append(f"not run: {row['skipped']}")
         else:
             line += [error_text(row)] if has_errors else []
-            line += [form.format(row[f"mean_{key}"]) for key, form in means.items()]
             line += ["not measured"] * (not columns)
             for key, by in columns.values():
                 figure = with_margin(row[key], row[f"{key.partition('_')[0]}_interval"])
                 line.append(f"{figure} {letters[_observer(row, by)]}" if by and marked else figure)
+            line += [form.format(row[f"mean_{key}"]) for key, form in means.items()]
         body.append([printable(cell) for cell in line])
     return [printable(cell) for cell in head], body
 

@@ -1,5 +1,6 @@
 """A finished run's files."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,15 @@ from .results import Results
 from .spreadsheet import csv_of
 
 RESULTS, VIEWS, SHEET, PAGE = "results.json", "views.json", "results.csv", "report.html"
-LATEX, FIGURES, STANDING = "results.tex", "report-figures", "suite.json"
-OUTPUTS = (RESULTS, VIEWS, SHEET, PAGE, LATEX, FIGURES, STANDING)
+LATEX, STANDING = "results.tex", "suite.json"
+_FIGURE = re.compile(r"report-(trade-off|sweep|view-\d+)\.(pdf|svg)")
+
+
+def outputs_in(folder: Path) -> list[Path]:
+    """The files in a folder that a finished run would have written."""
+    named = [folder / name for name in (RESULTS, VIEWS, SHEET, PAGE, LATEX, STANDING)]
+    figures = [each for each in folder.glob("report-*") if _FIGURE.fullmatch(each.name)]
+    return [each for each in named if each.exists()] + figures
 
 
 def save_outputs(folder: Path, results: Results, views: list[dict[str, Any]]) -> None:
@@ -39,8 +47,8 @@ def redraw(folder: Path) -> Path:
         with plots.plain_style():
             figures = plots.figures_of(results, stored["views"])
             svgs = {name: plots.svg_of(figure) for name, figure in figures.items()}
-            files: dict[str, str | bytes] = {f"{FIGURES}/{n}.svg": svgs[n] for n in figures}
-            files |= {f"{FIGURES}/{n}.pdf": plots.pdf_of(figure) for n, figure in figures.items()}
+            files: dict[str, str | bytes] = {f"report-{n}.svg": svgs[n] for n in figures}
+            files |= {f"report-{n}.pdf": plots.pdf_of(figure) for n, figure in figures.items()}
         made = f"linear-bandit-copycat format {results['format']}; made with {made_with(results)}"
         comments = [made, headline(results), *how_to_read(results)]
         files[LATEX] = latex_table(*cells(results, marked=False), comments)

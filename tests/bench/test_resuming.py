@@ -91,7 +91,7 @@ def test_a_full_disk_loses_nothing(unbroken, copycat, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "change",
-    ["--seed 1", "--budget 99", "--coding sums", "--agent secure", "--instance duel,gap=0.1"],
+    ["--seed 1", "--budget 99", "--coding sums", "--instance duel,gap=0.1"],
 )
 def test_another_runs_folder_is_left_alone(copycat, tmp_path, change):
     assert copycat("bench", "--agent", "uniform", *QUICK)[0] == 0

@@ -56,7 +56,7 @@ def test_a_swept_option_resumes_and_is_drawn(tmp_path, capsys):
     run = {"sweep": ["decoder=peel,joint", "budget=60,90"], "out": tmp_path, **QUICK}
     first, again = (benchmark(["secure", "uniform"], "count", **run) for _ in range(2))
     assert first == again and not capsys.readouterr().err
-    assert "joint" in (tmp_path / "report-figures/sweep.svg").read_text()
+    assert "joint" in (tmp_path / "report-sweep.svg").read_text()
 
 
 @pytest.mark.parametrize(

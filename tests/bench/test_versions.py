@@ -13,7 +13,7 @@ from copycat_agents import Shortlist
 from copycat_env import Agent, CopycatError, Instance, Pulls, benchmark
 from copycat_env.bench.trial import Trial
 from copycat_env.model import round_driver, versions
-from probes import ROOT, files_in
+from probes import ROOT
 
 RUN = {"instance": "duel,dim=4", "budget": 40, "episodes": 100, "rehearsals": 200}
 AGENTS = ["uniform", "shortlist"]
@@ -39,11 +39,11 @@ def played(monkeypatch, tmp_path):
 )
 def test_a_new_version_of_a_part_plays_its_trials_again(played, monkeypatch, capsys, part, again):
     before, _ = played()
-    old = files_in(Path("run"))
+    old = {file.name: file.read_bytes() for file in Path("run").iterdir()}
     monkeypatch.setitem(versions.BEHAVIOUR, part, 99)
     assert played() == (before, again)
     assert f"Playing {', '.join(again)} again" in capsys.readouterr().err
-    assert files_in(Path("run/earlier-1")) == old
+    assert {file.name: file.read_bytes() for file in Path("run/earlier-1").iterdir()} == old
     assert played() == (before, []) and not capsys.readouterr().err
 
 

@@ -133,7 +133,7 @@ class Restless(BatchAgent):
         for _ in range(problem.budget):
             rows = rng.random((episodes, problem.n_arms), dtype=np.float32)
             rows[:, 0] *= payoffs > 0  # it adapts, or no observer would be trained
-            payoffs = yield BatchPulls(rows) if self.coded else BatchPulls.of_arms(rows.argmax(axis=1))
+            payoffs = yield BatchPulls(rows) if self.coded else BatchPulls.of_arms(rows.argmax(1))
         return np.zeros(episodes, dtype=int)
 """
 

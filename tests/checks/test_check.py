@@ -8,7 +8,7 @@ from copycat_env import Agent, Observer, PluginFault, Pulls, Unsuitable, check
 from copycat_env.checks import examine
 from copycat_env.inputs.errors import Rule
 from copycat_env.plugins import registered
-from probes import AGENTS
+from probes import AGENTS, BATCH_AGENTS
 
 
 class Sound(Agent):
@@ -132,7 +132,7 @@ def test_each_planted_fault_of_an_observer_fires_its_own_check(observer, rule):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("spec", [*AGENTS, *registered("observer")])
+@pytest.mark.parametrize("spec", [*AGENTS, *BATCH_AGENTS, *registered("observer")])
 def test_all_built_ins_pass(copycat, spec):
     status, out, _ = copycat("check", spec)
     assert status == 0 and "FAIL" not in out and "not tried" not in out and "ties go" not in out

@@ -91,8 +91,8 @@ def test_a_notebook_shows_a_table_with_labels_as_text(run):
 def test_every_figure_is_saved_as_pdf_and_svg_and_the_table_as_latex(run):
     folder = run[0]
     for name in ("trade-off", "sweep", "view-1", "view-3"):
-        assert (folder / f"report-figures/{name}.pdf").read_bytes().startswith(b"%PDF")
-        assert "format 1" in (folder / f"report-figures/{name}.svg").read_text(encoding="utf-8")
+        assert (folder / f"report-{name}.pdf").read_bytes().startswith(b"%PDF")
+        assert "format 1" in (folder / f"report-{name}.svg").read_text(encoding="utf-8")
     lines = (folder / "results.tex").read_text(encoding="utf-8").splitlines()
     assert sum(line.startswith(r"50\% a\_b & ") for line in lines) == 2 and "format 1" in lines[0]
 
