@@ -38,6 +38,12 @@ class Decoy(Agent):
             patience = pool.patience * math.sqrt(left / problem.budget) * problem.noise
             contenders = pool.contenders(in_play, self.size, rng)
             lags = pool.lags(contenders)
-            n_kept = max(self.size, int(np.count_nonzero(lags <= patience)))
+            n_close = int(np.count_nonzero(lags <= patience))
+            n_kept = max(self.size, min(n_close, self._room(problem, left)))
             in_play = contenders[leaders(-lags, n_kept, rng)]
         return int(in_play[leader(pool.estimates[in_play], rng)])
+
+    def _room(self, problem: Problem, left: int) -> int:
+        """The most arms in play. Where none trails clearly, the field must still narrow in time."""
+        share = min(1, left / problem.budget / 0.9) ** 2.5
+        return self.size + round((problem.n_arms - self.size) * share)
