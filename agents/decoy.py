@@ -45,5 +45,5 @@ class Decoy(Agent):
 
     def _room(self, problem: Problem, left: int) -> int:
         """The most arms in play. Where none trails clearly, the field must still narrow in time."""
-        share = min(1, left / problem.budget / 0.9) ** 2.5
+        share = math.pow(min(1, left / problem.budget / 0.9), 2.5)
         return self.size + round((problem.n_arms - self.size) * share)

@@ -254,7 +254,7 @@ def plot_trade(lists: list[Row], decoys: list[Row], coded: list[Row], path: Path
     axes.set(xlabel="bits leaked to Chloe", ylabel="error rate", yscale="log", xlim=(-0.2, 3.6))
     axes.set_title("16 arms, 2000 pulls: lower and further left is better")
     axes.margins(y=0.1)
-    axes.legend(loc="upper right")
+    axes.legend(loc="lower left")
     figure.savefig(path, dpi=110)
 
 
