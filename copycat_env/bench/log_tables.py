@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -242,4 +243,8 @@ def _arms(
     is_best, place = np.zeros((len(winners), len(arms)), bool), {a: n for n, a in enumerate(arms)}
     for row, each in zip(is_best, winners, strict=True):
         row[[place[name] for name in each]] = True
-    return arms, is_best, warnings * bool(unpulled)
+    warnings *= bool(unpulled)
+    keys = Counter(map(key_of, arms))
+    if twins := [quoted(name) for name in arms if keys[key_of(name)] > 1]:
+        warnings.append(f"{some(twins)} are taken as different arms; if not, spell them alike.")
+    return arms, is_best, warnings

@@ -71,7 +71,10 @@ def _on_replays(results: Document) -> list[str]:
 
 
 def _on_energy(results: Document) -> list[str]:
-    loud = ", ".join(dict.fromkeys(row["agent"] for row in loud_rows(results)))
+    most: dict[str, float] = {}
+    for row in loud_rows(results):
+        most[row["agent"]] = max(row["mean_energy"], most.get(row["agent"], 0))
+    loud = ", ".join(f"{agent} (energy {energy:.1f})" for agent, energy in most.items())
     note = (
         f"The pulls of {printable(loud)} carry more signal at the same noise than any plain pull; "
         "--coding bounded evens that out."

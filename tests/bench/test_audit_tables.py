@@ -131,6 +131,7 @@ def test_a_table_that_would_mislead_is_refused(change, options, message):
         (lambda f: f.assign(best_arm=f.best_arm.where(f.run < 8, 2)), "little is left to leak"),
         (lambda f: f.rename(columns={"step": "when"}), "each row is taken as one pull"),
         (lambda f: f.assign(step=1.7e9 + f.step // 2), "keep the order of their rows"),
+        (lambda f: f.assign(arm=f.arm.replace({0: "a", 1: "A"}), best_arm=f.run % 2 + 2), "alike"),
         (lambda f: f.assign(algo=NAMES[f.run % 2]), "audit each alone"),
         (lambda f: f.assign(best_arm=f.best_arm.where(f.run != 3, 9)), "no run ever pulls 9"),
     ],

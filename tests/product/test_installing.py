@@ -48,4 +48,5 @@ def test_it_runs_when_installed_outside_the_checkout(tmp_path, source):
         "--json",
         **options,
     )
-    assert sum("error_rate" in row for row in json.loads(out)["results"]) == 7
+    assert sum("error_rate" in row for row in json.loads(out)["results"]) == 8
+    assert (site / "copycat_env/suite/built_ins.json").is_file()

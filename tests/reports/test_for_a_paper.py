@@ -43,7 +43,7 @@ def test_the_table_and_the_page_tell_who_has_more_energy(run):
     folder, results = run
     assert [row["mean_energy"] for row in results["results"][:2]] == [1, 16]
     for text in (str(results), (folder / "report.html").read_text(encoding="utf-8")):
-        assert "16.0" in text and "carry more signal" in text
+        assert "(energy 16.0)" in " ".join(text.split()) and "more signal" in " ".join(text.split())
     assert "energy" not in str(benchmark("uniform", [], episodes=5))
 
 

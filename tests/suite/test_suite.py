@@ -84,7 +84,8 @@ def test_the_command_resumes_and_writes_one_page(copycat, tmp_path, monkeypatch)
     assert status == 0 and played.count("few") == 2 and max(map(len, out.splitlines())) <= 100
     assert out.count("* uniform") == 8 and "not run" in out and "beaten on both figures by" in out
     stored = json.loads((tmp_path / "o/suite.json").read_text())
-    own, rival = (stored["games"]["easy"][key][0] for key in ("learners", "built_ins"))
+    own = stored["games"]["easy"]["learners"][0]
+    (rival,) = (row for row in stored["games"]["easy"]["built_ins"] if row["agent"] == "uniform")
     assert own["error_rate"] == pytest.approx(rival["error_rate"], abs=margin(0.15, 200))
     assert "weighing" in own["beaten_on_one_by"]
     page = (tmp_path / "o/report.html").read_bytes()
