@@ -32,6 +32,7 @@ td[colspan] { white-space: normal; color: #555; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr));
         gap: 1rem; align-items: start; }
 .pair td { padding-block: 0.1rem; }
+.pair td:first-child { white-space: normal; word-break: break-all; }
 figure { margin: 0; }
 figcaption { font-weight: 600; }
 """

@@ -44,7 +44,9 @@ def _verdicts(game: Document) -> list[str]:
         both, one = (", ".join(row[f"beaten_on_{how}_by"]) for how in ("both", "one"))
         line = f"{row['agent']} is beaten on both figures by {both or 'no built-in'}"
         lines.append(
-            printable(line + f"; on one, with no loss on the other, by {one}" * bool(one) + ".")
+            printable(
+                line + f"; on one, with no clear loss on the other, by {one}" * bool(one) + "."
+            )
         )
     return lines
 
@@ -59,8 +61,7 @@ def _summary(standing: Document) -> list[str]:
         free = sum(not row["beaten_on_both_by"] and not row["beaten_on_one_by"] for row in played)
         lines.append(
             f"{printable(agent)} played {len(played)} of the {len(standing['games'])} games. A "
-            f"built-in beats it on both figures in {both}. In {free}, none is better on one figure "
-            "without being worse on the other."
+            f"built-in beats it on both figures in {both} of them, and it is unbeaten in {free}."
         )
     return [*lines, *warnings_of(rows)]
 
