@@ -52,6 +52,7 @@ def test_a_key_of_both_is_the_instances_unless_the_agent_is_named():
         assert [row["mean_pulls"] for row in rows] == pulls
 
 
+@pytest.mark.slow
 def test_a_swept_option_resumes_and_is_drawn(tmp_path, capsys):
     run = {"sweep": ["decoder=peel,joint", "budget=60,90"], "out": tmp_path, **QUICK}
     first, again = (benchmark(["secure", "uniform"], "count", **run) for _ in range(2))

@@ -15,6 +15,7 @@ from copycat_env.bench.trial import Trial
 from copycat_env.model import round_driver, versions
 from probes import ROOT
 
+pytestmark = pytest.mark.slow  # each run draws its report
 RUN = {"instance": "duel,dim=4", "budget": 40, "episodes": 100, "rehearsals": 200}
 AGENTS = ["uniform", "shortlist"]
 

@@ -98,6 +98,7 @@ def test_a_fault_in_a_sweep_names_its_point(copycat, tmp_path):
     assert status == 1 and "at budget=20, Fixed overspent" in err
 
 
+@pytest.mark.slow
 def test_plug_ins_come_by_module_and_by_entry_point(mine, tmp_path):
     metadata = tmp_path / "theirs-1.dist-info"
     metadata.mkdir()
@@ -193,6 +194,7 @@ def test_a_file_that_does_not_compile_is_shown(copycat, tmp_path):
     assert status == 1 and "SyntaxError" in err and "class A(:" in err
 
 
+@pytest.mark.slow
 def test_a_table_is_described_before_the_run(copycat, tmp_path):
     rows = ["name,x,y", "a,0,0.1", "b,1,0.9", "c,2,2.2", "d,3,2.8"]
     (tmp_path / "t.csv").write_text("\n".join(rows))

@@ -79,6 +79,7 @@ def test_the_leaderboard_ranks_by_points_and_then_by_the_figure(tmp_path):
     assert standings == [("1", "b", 55), ("2", "a", 55), ("3", "c", 0)]
 
 
+@pytest.mark.slow
 def test_a_submission_may_import_what_was_handed_out(tmp_path):
     only_counter = ("class Detective", "from padded import Padded\nclass Unfinished")
     assert scores(graded(2, [variant(2, tmp_path / "work", only_counter)], tmp_path)) == [40, 0, 0]

@@ -84,6 +84,7 @@ def figures(agents, *observers, **options):
 
 
 @pytest.mark.parametrize("instance", ["independent,dim=4", "soare,dim=3"])
+@pytest.mark.slow
 def test_the_forms_give_the_same_figures(instance):
     first, *others = figures(FORMS, instance=instance, episodes=150, rehearsals=60)
     assert others == [first] * 4 and first["errors"] > 0 and first["information_bits"] > 0.5

@@ -12,6 +12,7 @@ import pytest
 from copycat_env import Instance, benchmark
 from probes import ROOT
 
+pytestmark = pytest.mark.slow
 NASTY = ["=1+1", "<script>alert(1)</script>", r"$\bad{$", "[bold]x\x1b[31m", "_hidden", "糖果"]
 
 

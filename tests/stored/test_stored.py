@@ -63,6 +63,7 @@ def samples(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["finished", "own-agent"])
+@pytest.mark.slow
 def test_a_finished_run_opens_whole(copycat, samples, name):
     stored = json.loads(Path(name, "results.json").read_text())
     assert copycat("report", name)[0] == 0
