@@ -15,7 +15,7 @@ from copycat_env.bench.trial import Trial
 from copycat_env.model import round_driver, versions
 from probes import ROOT
 
-pytestmark = pytest.mark.slow  # each run draws its report
+pytestmark = pytest.mark.slow
 RUN = {"instance": "duel,dim=4", "budget": 40, "episodes": 100, "rehearsals": 200}
 AGENTS = ["uniform", "shortlist"]
 
@@ -24,6 +24,8 @@ AGENTS = ["uniform", "shortlist"]
 def played(monkeypatch, tmp_path):
     """Runs the benchmark into one folder, and returns the results and the agents that it played."""
     monkeypatch.chdir(tmp_path)
+    for drawing in ("svg_of", "pdf_of"):  # most of a small run's time, and tested with the reports
+        monkeypatch.setattr(f"copycat_env.reports.plots.{drawing}", lambda figure: b"")
     labels, score = [], Trial.score
     monkeypatch.setattr(Trial, "score", lambda *a: labels.append(a[0].label) or score(*a))
 
