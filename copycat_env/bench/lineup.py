@@ -33,7 +33,7 @@ def agents_named(given: Named[Agent] | None) -> dict[str, str | Agent]:
 
 
 def agents_from(given: Named[Agent] | None) -> dict[str, Agent]:
-    """The agents, by label."""
+    """The agents, by label. Only programs written against version 0.1 call this."""
     return {label: make_agent(each) for label, each in agents_named(given).items()}
 
 

@@ -38,9 +38,8 @@ class Habits:
         """Count how the marks fell, against the chance that each arm had of being best."""
         surplus = is_best - chances
         terms = np.stack([surplus, surplus**2, chances * (1 - chances)], axis=2, dtype=np.float32)
-        own = (np.abs(surplus.ravel()) > 1e-3)[batch.entry_cell].nonzero()[
-            0
-        ]  # the rest add nothing
+        is_surprise = np.abs(surplus.ravel()) > 1e-3  # the other cells add nothing
+        own = is_surprise[batch.entry_cell].nonzero()[0]
         if not len(own):
             return
         moments, of_cells = Moments(batch), terms.reshape(-1, 3).T.copy()

@@ -112,11 +112,10 @@ class TrainedObserver(Observer):
 
     def _look(self, problem: Problem, overview: Overview) -> "_Look":
         assert self._first is not None
-        screened, cells = (
-            np.full(overview.counts.shape, 1 / problem.n_arms),
-            np.arange(overview.counts.size),
-        )
-        if self._screen is not None:
+        if self._screen is None:
+            screened = np.full(overview.counts.shape, 1 / problem.n_arms)
+            cells = np.arange(overview.counts.size)
+        else:
             log_odds = self._screen.log_odds(glance(problem, overview))
             screened, cells = np.exp(log_softmax(log_odds)), self._screen.passed(log_odds)
         features = clues(problem, overview, cells)

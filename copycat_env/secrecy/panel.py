@@ -71,9 +71,8 @@ class Panel:
         }
         self.thresholds: dict[str, Threshold] = {}
         self.chances: dict[str, Chances] = {}
-        self._blind: dict[
-            str, Floats
-        ] = {}  # the chances that information starts from, if not prior
+        # The chances that information is measured from, where those are not the prior's.
+        self._blind: dict[str, Floats] = {}
         self.strongest: dict[str, str] = {}
 
     def rehearse(
@@ -181,7 +180,7 @@ class Panel:
             draws = ties.random(best.shape)
             firsts: dict[int, Sighting] = {}
             distinct = [s for s in batch if firsts.setdefault(id(s.transcript), s) is s]
-            places = {id(each.transcript): row for row, each in enumerate(distinct)}
+            places = {key: row for row, key in enumerate(firsts)}
             rows = np.array([places[id(each.transcript)] for each in batch])
             # A fixed plan has one transcript for all episodes, and a large one is slow to score.
             if list(places) != [id(each.transcript) for each in before]:
