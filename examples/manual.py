@@ -81,7 +81,7 @@ def entry(name: str, thing: Any) -> str:
 def reference() -> str:
     parts, seen = [OPENING.strip()], set()
     for module in map(import_module, MODULES):
-        names = sorted(set(module.__all__) - seen, key=lambda name: name.strip("_").lower())
+        names = sorted(set(module.__all__) - seen, key=lambda name: (name.strip("_").lower(), name))
         parts.append(f"## `{module.__name__}`")
         parts += [entry(name, getattr(module, name)) for name in names]
         seen |= set(names)

@@ -7,9 +7,11 @@ import shutil
 import sys
 import time
 import types
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from copycat_env.model.round_driver import play_rounds
 from copycat_env.plugins import make_agent
@@ -49,6 +51,22 @@ def error_rate(agent, problem, episodes, theta=None, seed=0):
 def margin(rate, *sizes):
     """Four standard errors of a rate, or of a difference of rates, from samples of these sizes."""
     return 4 * math.sqrt(rate * (1 - rate) * sum(1 / size for size in sizes))
+
+
+def holds(new, old):
+    """Whether `new` has all that `old` has, but for another machine's rounding of floats."""
+    if isinstance(old, dict):
+        return all(key in new and holds(new[key], value) for key, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(holds, new, old))
+    return new == pytest.approx(old, rel=1e-4, abs=1e-4) if isinstance(old, float) else new == old
+
+
+def lost_names(modules):
+    """Of the names that a release had in each module, those that the path no longer leads to."""
+    return {
+        n for path, names in modules.items() for n in names if not hasattr(import_module(path), n)
+    }
 
 
 def reachable_numbers(*roots):

@@ -115,7 +115,7 @@ class Basis:
         for part, digests in self.code.items():
             if digests[0] not in stored.code.get(part, []):
                 return f"the code, data or version of {part} is not the same"
-        for name in self.files.keys() & stored.files.keys():
+        for name in sorted(self.files.keys() & stored.files.keys()):
             if self.files[name] != stored.files[name]:
                 return f"the file {name} has changed"
         if self.behaviour != stored.behaviour or not agree(

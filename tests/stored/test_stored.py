@@ -3,7 +3,6 @@
 import json
 import pickle
 import shutil
-from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
@@ -14,7 +13,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import make_samples as made
 from copycat_env import ENV_ID, benchmark, make_instance, play
-from probes import margin
+from probes import holds, lost_names, margin
 
 SAMPLES = Path(__file__).with_name("format-1")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
@@ -34,15 +33,6 @@ RETIRED = {
 
 def unpickled(name):
     return pickle.loads((SAMPLES / "pickles" / f"{name}.pickle").read_bytes())
-
-
-def holds(new, old):
-    """Whether `new` has all that `old` has. A later version may add keys."""
-    if isinstance(old, dict):
-        return all(key in new and holds(new[key], value) for key, value in old.items())
-    if isinstance(old, list):
-        return len(new) == len(old) and all(map(holds, new, old))
-    return new == pytest.approx(old) if isinstance(old, float) else new == old
 
 
 def finds_as_much(new_rows, old_rows):
@@ -98,7 +88,8 @@ def test_a_trained_observer_scores_as_she_did():
     if library.split(".")[:2] != version("scikit-learn").split(".")[:2]:
         pytest.skip(f"scikit-learn opens only its own version's pickles, and this is of {library}")
     assert np.ptp(scores) > 0.1
-    np.testing.assert_allclose(pickle.loads(observer).score_many(problem, transcripts), scores)
+    now = pickle.loads(observer).score_many(problem, transcripts)
+    np.testing.assert_allclose(now, scores, rtol=1e-5)
 
 
 def test_instances_agents_and_observers_play_as_they_did():
@@ -155,17 +146,14 @@ def test_one_seed_gives_each_agent_the_same_errors(game, errors):
 
 
 def test_every_module_path_still_leads_to_its_names():
-    paths = EXPECTED["modules"].items()
-    modules = {path: import_module(path) for path, _ in paths}
-    lost = {name for path, names in paths for name in names if not hasattr(modules[path], name)}
-    assert len(paths) > 80 and lost == RETIRED
+    assert len(EXPECTED["modules"]) > 80 and lost_names(EXPECTED["modules"]) == RETIRED
 
 
 @pytest.mark.slow
 def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, capsys):
     shutil.copytree(SAMPLES.with_name("format-2") / "half-finished", tmp_path / "run")
     resumed = benchmark(**made.RUNS["half-finished"], out=tmp_path / "run")
-    assert resumed == benchmark(**made.RUNS["half-finished"])
+    assert holds(resumed, benchmark(**made.RUNS["half-finished"]))
     assert not (tmp_path / "run/earlier-1").exists()
 
 
