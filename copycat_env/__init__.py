@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 from . import moved
+from .drivers.batch_agent import BatchAgent, BatchPlay
+from .drivers.function_agent import FunctionAgent
 from .envs.policy import PolicyAgent
 from .inputs.arrays import whiten
 from .inputs.errors import CopycatError, PluginFault, Unsuitable
 from .instances.catalogue import make_instance
+from .instances.instance import Instance
 from .model.agent import Agent, Play
-from .model.batch_agent import BatchAgent, BatchPlay
 from .model.batch_pulls import BatchPulls
-from .model.function_agent import FunctionAgent
-from .model.instance import Instance
 from .model.priors import Prior
 from .model.problem import Problem
 from .model.pulls import Pulls
@@ -23,11 +23,11 @@ from .model.versions import __version__
 from .observers import Observer
 
 if TYPE_CHECKING:
-    from .bench.auditing import audit
     from .bench.run import benchmark
     from .checks import check
     from .envs.step_driver import play
     from .instances.tables import read_table
+    from .logs.auditing import audit
     from .reports.results import Results
 
 __all__ = [
@@ -73,7 +73,7 @@ gymnasium.register(
 # Loaded on first use, so that a process that only steps the environment starts fast.
 _LATE = {
     "Results": "reports.results",
-    "audit": "bench.auditing",
+    "audit": "logs.auditing",
     "benchmark": "bench.run",
     "check": "checks",
     "play": "envs.step_driver",

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from copycat_env.model.round_driver import play_rounds
+from copycat_env.drivers.rounds import play_rounds
 from copycat_env.plugins import make_agent
 
 ROOT = Path(__file__).parent.parent

@@ -1,1 +1,1 @@
-"""The benchmark of agents against observers, and the audit of a log."""
+"""The benchmark: planning its trials, and playing them."""

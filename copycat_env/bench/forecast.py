@@ -5,10 +5,10 @@ import sys
 import time
 from typing import Self
 
+from ..drivers.batch_agent import plays_batches
 from ..inputs.labels import printable
-from ..model.batch_agent import plays_batches
-from .opening import episodes_to_play
-from .trial import CHUNK, ON_PLAYED, Trial
+from ..trials.dry_run import episodes_to_play
+from ..trials.trial import CHUNK, ON_PLAYED, Trial
 
 _LONG = 60  # seconds
 _SETTLED = 8  # seconds of a trial, after which imports and starting workers no longer skew its pace

@@ -3,14 +3,14 @@
 from functools import cache
 from itertools import product
 
+from ..drivers.threads import one_thread
+from ..instances.instance import Instance
 from ..model.agent import Agent
-from ..model.instance import Instance
-from ..model.threads import one_thread
 from ..observers import Observer
-from .lineup import Named, agents_named, observers_from
-from .settings import Settings
+from ..plugins.lineup import Named, agents_named, observers_from
+from ..trials.settings import Settings
+from ..trials.trial import Trial
 from .sweeps import Sweep, agent_at, agents_keys, game_at, points_of, swept_values
-from .trial import Trial
 
 
 def plan(

@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from ..drivers.streams import PAIRED, SCORED, TWIN
+from ..drivers.threads import one_thread
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
-from ..model.streams import PAIRED, SCORED, TWIN
-from ..model.threads import one_thread
 from ..model.verdict import best_arms
-from ..secrecy.panel import CALIBRATION, SELECTION, TRAINING, Panel, Sighting
-from .trial import WATCHED, Trial
+from ..secrecy.evaluator import CALIBRATION, SELECTION, TRAINING, Panel, Sighting
+from ..trials.trial import WATCHED, Trial
 
 _PHASES = (SCORED, WATCHED, TRAINING, SELECTION, CALIBRATION, PAIRED, TWIN)
 

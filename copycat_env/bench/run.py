@@ -9,34 +9,34 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from ..drivers.threads import one_thread
 from ..engines.local import count_workers, open_engine
 from ..engines.tasks import Engine, Task
 from ..inputs.errors import CopycatError, Unsuitable
 from ..inputs.labels import printable
+from ..instances.instance import Instance
 from ..model.agent import Agent
-from ..model.instance import Instance
-from ..model.threads import one_thread
 from ..model.versions import versions
 from ..observers import Observer
+from ..plugins.lineup import Named, observers_from
 from ..reports.files import FORMAT
 from ..reports.outputs import save_outputs
 from ..reports.results import Results
-from ..secrecy.panel import needs_transcripts
-from .checkpoint import Checkpoint
+from ..runs.checkpoint import Checkpoint
+from ..runs.determinism import Course, arithmetic, as_witnessed, has_users_code, steady_course
+from ..runs.identity import parts_of
+from ..runs.lock import claimed
+from ..secrecy.evaluator import needs_transcripts
+from ..trials.dry_run import open_trial
+from ..trials.settings import Settings
+from ..trials.tally import Tally
+from ..trials.trial import CHUNK, Trial
 from .comparison import comparisons
 from .forecast import Forecast
-from .identity import parts_of
-from .lineup import Named, observers_from
-from .lock import claimed
-from .opening import open_trial
 from .planning import plan
 from .progress import progress_bar
-from .settings import Settings
 from .sweeps import Sweep
-from .tally import Tally
-from .trial import CHUNK, Trial
 from .views import view_of
-from .witness import Course, arithmetic, as_witnessed, has_users_code, steady_course
 
 
 def benchmark(

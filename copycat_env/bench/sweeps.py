@@ -9,8 +9,8 @@ from ..inputs.errors import CopycatError, unknown
 from ..inputs.labels import brief
 from ..inputs.specs import Value, options_of, parse_spec, parse_value
 from ..instances.catalogue import instance_options, swept_instance
+from ..instances.instance import Instance
 from ..model.agent import Agent
-from ..model.instance import Instance
 from ..model.problem import Problem
 from ..plugins.names import agent_options, guarded, varied_agent
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .outcomes import Outcome
-from .trial import Trial
+from ..trials.episodes import Outcome
+from ..trials.trial import Trial
 
 _MOST_ARMS = 32
 _COLUMNS = 96

@@ -1,8 +1,8 @@
 """A conformance check for users' agents and observers."""
 
+from ..drivers.threads import one_thread
 from ..inputs.errors import PluginFault
 from ..model.agent import Agent
-from ..model.threads import one_thread
 from ..observers import Observer
 from ..plugins import is_observer, make_agent, make_observer
 from .agents import examine_agent

@@ -6,13 +6,13 @@ from functools import partial
 
 import numpy as np
 
+from ..drivers.batch_agent import BatchAgent, plays_batches
+from ..drivers.rounds import play_rounds
 from ..inputs.errors import PluginFault, Rule, Unsuitable
+from ..instances.instance import Instance
 from ..model.agent import Agent, name_of
-from ..model.batch_agent import BatchAgent, plays_batches
 from ..model.coding import RULES
-from ..model.instance import Instance
 from ..model.problem import Problem
-from ..model.round_driver import play_rounds
 from .batches import check_separate, outcome_of_batch
 from .cases import awkward_instances
 from .findings import Findings

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from ..drivers.batch_agent import BatchAgent
+from ..drivers.batches import Batch, play_batch
+from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats
 from ..inputs.errors import Rule
-from ..model.batch_agent import BatchAgent
-from ..model.batch_driver import Batch, play_batch
 from ..model.problem import Problem
-from ..model.streams import SCORED, stream
 from ..model.transcripts import Transcripts
 from .findings import Findings
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..instances.catalogue import make_instance
-from ..model.instance import Instance
+from ..instances.instance import Instance
 
 
 def awkward_instances() -> dict[str, Instance]:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, TypeVar
 
+from ..drivers.global_streams import global_state
 from ..inputs.errors import Rule
-from ..model.global_streams import global_state
 from .findings import Findings
 
 Plugin = TypeVar("Plugin")

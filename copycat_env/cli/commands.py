@@ -11,26 +11,26 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from ..bench.auditing import audit
-from ..bench.lineup import observers_from
 from ..bench.planning import plan
 from ..bench.replay import replay
 from ..bench.run import benchmark
-from ..bench.settings import Settings
 from ..checks import examine
 from ..inputs.errors import CopycatError, PluginFault
 from ..inputs.labels import printable
 from ..inputs.specs import options_of
 from ..instances.catalogue import INSTANCES, make_instance
+from ..logs.auditing import audit
 from ..model.coding import RULES
 from ..plugins import registered
+from ..plugins.lineup import observers_from
 from ..reports.files import damaged, read_document
 from ..reports.outputs import PAGE, STANDING, redraw
 from ..reports.results import Results
-from ..secrecy.panel import needs_transcripts
+from ..secrecy.evaluator import needs_transcripts
 from ..suite.games import GAMES, play_games
 from ..suite.showing import save_standing, text_of
 from ..suite.standing import standing
+from ..trials.settings import Settings
 from .grammar import parse
 from .table_flags import table_from
 

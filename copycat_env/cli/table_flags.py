@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 
 from ..inputs.errors import CopycatError
+from ..instances.instance import Instance
 from ..instances.tables.reading import read_table
-from ..model.instance import Instance
 
 _OPTIONS = (
     "response",

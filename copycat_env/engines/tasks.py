@@ -12,13 +12,13 @@ from functools import cache, cached_property
 from importlib import import_module
 from typing import Any
 
+from ..drivers.streams import stream
+from ..drivers.threads import one_thread
 from ..inputs.errors import CopycatError
-from ..model.streams import stream
-from ..model.threads import one_thread
 from ..model.versions import __version__, installed_version
 from ..plugins.modules import OURS, digest_of_package, library_version
-from ..plugins.pickling import dumps
-from ..plugins.snapshot import Snapshot
+from ..transport.pickling import dumps
+from ..transport.snapshot import Snapshot
 
 Task = Callable[[], Any]
 # An engine maps tasks to their results in order, and takes new tasks only as it has room.

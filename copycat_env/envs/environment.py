@@ -6,13 +6,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
+from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
-from ..model.belief import Belief, Observation
 from ..model.coding import Action
-from ..model.streams import SCORED, stream
 from ..model.transcript import Transcript, transcript_of
 from ..model.verdict import recommendation, verdict
+from .belief import Belief, Observation
 from .options import METADATA, Game
 from .rendering import render
 from .seeding import Seeded

@@ -8,20 +8,20 @@ import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
+from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats, Ints
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import real
 from ..inputs.specs import options_of
 from ..instances.catalogue import make_instance
+from ..instances.instance import Instance
 from ..model.coding import Action
-from ..model.instance import Instance
-from ..model.posterior import Posterior
-from ..model.streams import SCORED, stream
 from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers.base import Observer, suspicion
 from ..plugins import make_observer
 from ..plugins.sources import FILE_PREFIX
+from .best_arm_posterior import Posterior
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
 OBJECTIVES = ("payoff", "identify")
@@ -76,7 +76,7 @@ class Game:
         # An observer from a file has no module that another process could import.
         if not type(self.observer).__module__.startswith(FILE_PREFIX):
             return vars(self)
-        from ..plugins.carried import Carried
+        from ..transport.standalone_pickle import Carried
 
         return vars(self) | {"observer": Carried(self.observer)}
 

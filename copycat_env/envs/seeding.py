@@ -3,9 +3,9 @@
 import numpy as np
 from gymnasium.utils import seeding
 
+from ..drivers.streams import seed_from
 from ..inputs.errors import CopycatError
 from ..inputs.labels import brief
-from ..model.streams import seed_from
 
 
 class Seeded:

@@ -7,12 +7,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from ..drivers.protocol import converse
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError
 from ..inputs.labels import brief
 from ..inputs.limits import MAX_SEED, whole
 from ..model.agent import Agent
-from ..model.conversation import converse
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..plugins import make_agent

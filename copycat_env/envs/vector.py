@@ -9,15 +9,15 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
+from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_SEED, MAX_VECTOR_ENTRIES, whole
-from ..model.belief import Belief, Observation
 from ..model.coding import Action, boxed, largest_in_rows
-from ..model.streams import SCORED, stream
 from ..model.transcript import Transcript, transcript_of
 from ..model.transcripts import Transcripts
 from ..model.verdict import verdict
+from .belief import Belief, Observation
 from .options import METADATA, Game
 from .rendering import render
 from .seeding import Seeded

@@ -10,6 +10,7 @@ from .labels import brief
 from .limits import MAX_MAGNITUDE, check_size
 
 Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 Array = TypeVar("Array", bound=NDArray[Any])

@@ -1,1 +1,1 @@
-"""Instances by name, and users' tables as instances."""
+"""Instances, which may hold the true θ: by name, and from users' tables."""

@@ -10,9 +10,9 @@ from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_DIM, check_size, real, whole
 from ..inputs.specs import Value, check_options, options_of, parse_spec
-from ..model.instance import Instance
 from ..model.priors import Duel, Normal, Shuffled, Sparse
 from ..plugins.names import guarded, named_in_code
+from .instance import Instance
 
 
 def duel(dim: int = 16, gap: float = 0.2) -> Instance:

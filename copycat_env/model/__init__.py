@@ -1,1 +1,1 @@
-"""The game in plain NumPy, with no Gymnasium."""
+"""The types of the game, and its reward model, in plain NumPy."""

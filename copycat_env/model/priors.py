@@ -9,8 +9,6 @@ from numpy.typing import ArrayLike
 
 from ..inputs.arrays import Floats, finite
 from ..inputs.errors import CopycatError, PluginFault
-from .streams import stream
-from .verdict import best_arms
 
 
 @dataclass(frozen=True)
@@ -34,13 +32,14 @@ class Prior:
         return self.sample(rng)
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
-        thetas = [_checked(self.draw, rng, self.dim) for _ in range(math.prod(shape[:-1]))]
+        thetas = [checked_draw(self.draw, rng, self.dim) for _ in range(math.prod(shape[:-1]))]
         return np.reshape(thetas, shape)
 
 
-def _checked(
+def checked_draw(
     draw: Callable[[np.random.Generator], ArrayLike], rng: np.random.Generator, dim: int
 ) -> Floats:
+    """One θ from a user's function, which is blamed for what it raises."""
     try:
         given = draw(rng)
     except CopycatError:
@@ -137,41 +136,3 @@ class Logged(Prior):
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         raise CopycatError("this log has no prior to draw from; name an instance in its header")
-
-
-def default_prior(arms: Floats, theta: Floats | None) -> Prior:
-    """The prior of a user's arms. Of a true θ it keeps one number, the spread of the means."""
-    dim = arms.shape[1]
-    if theta is not None:
-        means = arms @ theta
-        if not best_arms(means).all() and means.std() > 0:
-            return Spread(dim, float(means.std()), arms)
-    return Direction(dim, float(np.sqrt(np.mean(arms**2))))
-
-
-def users_prior(given: object, arms: Floats) -> Prior:
-    """A `Prior` as it is, or one for a function; either only if its draws fit and repeat."""
-    dim = arms.shape[1]
-    if isinstance(given, Prior):
-        if given.dim != dim:
-            raise CopycatError(f"the prior has dim {given.dim} and the arms {dim}; make them agree")
-        if type(given).__module__ == __name__ and type(given) is not Prior:
-            return given
-        draw: Callable[[np.random.Generator], ArrayLike] = given.sample
-    elif callable(given) and not isinstance(given, type):
-        draw = given
-    else:
-        raise CopycatError(
-            "prior must be a function that takes a generator and returns a θ, such as "
-            f"lambda rng: rng.normal(size={dim}); got a {type(given).__name__}"
-        )
-    streams = (stream(0, "prior", 0, "scale") for _ in range(2))
-    thetas, again = (np.array([_checked(draw, rng, dim) for _ in range(100)]) for rng in streams)
-    if not np.array_equal(thetas, again):
-        raise CopycatError(
-            "the prior's draws do not repeat; take all its randomness from the generator that it "
-            "is given, and keep no state"
-        )
-    if isinstance(given, Prior):
-        return given
-    return FunctionPrior(dim, float(np.sqrt(np.mean((thetas @ arms.T) ** 2))), draw)

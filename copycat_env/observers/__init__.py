@@ -1,9 +1,10 @@
 """Chloe, in her several strengths."""
 
 from .base import Observer
+from .count import CountObserver
+from .last_round import LastRoundObserver
 from .neural import NeuralObserver
 from .prior import PriorObserver
-from .simple import CountObserver, LastRoundObserver
 from .trained import TrainedObserver
 
 __all__ = [

@@ -10,6 +10,7 @@ from ..inputs.arrays import Floats, Ints, numbers
 from ..inputs.errors import CopycatError, PluginFault, Rule
 from ..model.problem import Problem
 from ..model.transcript import Transcript
+from ..model.transcripts import Transcripts
 
 
 class Observer(ABC):
@@ -37,6 +38,23 @@ class Observer(ABC):
     ) -> Sequence[ArrayLike]:
         """The scores of several episodes. Override it where a batch is faster than a loop."""
         return [self.score(problem, transcript) for transcript in transcripts]
+
+
+class VectorisedObserver(Observer):
+    """An observer who scores a whole batch in a few array operations."""
+
+    @abstractmethod
+    def _score_batch(self, batch: Transcripts) -> Floats: ...
+
+    def score(self, problem: Problem, transcript: Transcript) -> Floats:
+        return np.asarray(self._score_batch(Transcripts.of(transcript.n_arms, [transcript]))[0])
+
+    def score_many(
+        self, problem: Problem, transcripts: Sequence[Transcript]
+    ) -> Sequence[ArrayLike]:
+        if type(self).score is not VectorisedObserver.score:  # a subclass has a rule of its own
+            return super().score_many(problem, transcripts)
+        return list(self._score_batch(Transcripts.of(problem.n_arms, transcripts)))
 
 
 def learns(observer: Observer) -> bool:

@@ -12,10 +12,10 @@ from ..model.problem import Problem
 from ..model.transcript import Transcript
 from ..model.versions import installed_version
 from .base import Observer
-from .prior import chance_of_being_best
+from .features.best_arm_prior import chance_of_being_best
 
 if TYPE_CHECKING:
-    from .pupil import Pupil
+    from .classifiers.network_trainer import Pupil
 
 _FEWEST = 16  # rehearsals
 
@@ -46,7 +46,7 @@ class NeuralObserver(Observer):
         best_arms: Ints,
         rng: np.random.Generator,
     ) -> None:
-        from .pupil import Pupil
+        from .classifiers.network_trainer import Pupil
 
         labels = _checked(problem, transcripts, best_arms, rng)
         self._arms, self._pupil = problem.arms, None
@@ -62,7 +62,7 @@ class NeuralObserver(Observer):
         rng: np.random.Generator,
     ) -> None:
         """Go on learning, in one pass over these episodes. With none, she starts at the prior."""
-        from .pupil import Pupil
+        from .classifiers.network_trainer import Pupil
 
         labels = _checked(problem, transcripts, best_arms, rng)
         self._arms = problem.arms if self._arms is None else self._arms

@@ -7,25 +7,25 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Ints
+from ..drivers.threads import one_thread
+from ..inputs.arrays import Floats, Ints, Singles
 from ..inputs.errors import CopycatError
 from ..model.problem import Problem
-from ..model.threads import one_thread
 from ..model.transcript import Transcript
 from ..model.transcripts import Transcripts
 from ..model.versions import installed_version
 from .base import Observer
-from .clues import batches, clues
-from .echoes import echoes
-from .examples import Examples, chance_of_taking
-from .features import arm_features
-from .habits import Habits
-from .judge import Judge, Linear
-from .overview import MANY_ARMS, Overview
-from .pairs import Singles
-from .prior import chance_of_being_best, log_prior
-from .screen import Screen, glance
-from .softmax import Candidates, log_softmax
+from .classifiers.boosting import Judge, Linear
+from .classifiers.prefilter import Screen, glance
+from .classifiers.softmax import Candidates, log_softmax
+from .classifiers.training_set import Examples, chance_of_taking
+from .features.arm_statistics import arm_features
+from .features.batching import batches
+from .features.best_arm_prior import chance_of_being_best, log_prior
+from .features.first_stage import clues
+from .features.hashed_sequence import Habits
+from .features.second_stage import echoes
+from .features.summary import MANY_ARMS, Overview
 
 _HELD_OUT = 5  # one rehearsal in this many tests what was learned from the others
 

@@ -1,4 +1,4 @@
-"""Users' code by name, and how it travels."""
+"""Finding users' agents and observers by name."""
 
 from .names import is_observer, make_agent, make_observer, registered
 

@@ -9,11 +9,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ..drivers.function_agent import FunctionAgent
 from ..inputs.errors import CopycatError, PluginFault, unknown
 from ..inputs.labels import brief
 from ..inputs.specs import Value, check_options, options_of, parse_spec
 from ..model.agent import Agent
-from ..model.function_agent import FunctionAgent
 from ..observers import Observer
 from .sources import import_file, put_on_path
 

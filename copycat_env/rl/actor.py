@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.belief import Observation
+from ..envs.belief import Observation
 from ..model.coding import Action
 from .saved import SavedModel
 from .translation import Translator

@@ -7,12 +7,12 @@ import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.vec_env import VecEnv
 
+from ..drivers.streams import stream
 from ..envs.interface import Interface
 from ..inputs.errors import CopycatError
 from ..inputs.limits import whole
 from ..model.coding import Action
 from ..model.problem import Problem
-from ..model.streams import stream
 from ..model.transcripts import Transcripts
 
 

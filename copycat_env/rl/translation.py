@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..envs.belief import Observation
 from ..envs.interface import Interface
 from ..inputs.arrays import numbers
 from ..inputs.errors import CopycatError
 from ..inputs.labels import brief
-from ..model.belief import Observation
 from ..model.coding import Action
 
 Order = NDArray[np.intp]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..inputs.arrays import Floats, Mask
+from .conformal import Threshold, top_suspects
 from .intervals import Z, binomial_interval
-from .suspects import Threshold, top_suspects
 
 _UNIT = 2**20  # parts of a bit, in which information is summed
 

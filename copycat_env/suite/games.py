@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ..bench.lineup import Named
 from ..bench.planning import plan
 from ..bench.run import carry_out
-from ..bench.settings import Settings
 from ..model.agent import Agent
+from ..plugins.lineup import Named
 from ..reports.results import Results
+from ..trials.settings import Settings
 
 # Raise it with any change to the games or the settings: standings of two versions do not compare.
 VERSION = 1

@@ -10,8 +10,8 @@ import gymnasium as gym
 import pytest
 
 from copycat_env import ENV_ID, benchmark
-from copycat_env.bench.lineup import DEFAULT_AGENTS
 from copycat_env.plugins import make_agent
+from copycat_env.plugins.lineup import DEFAULT_AGENTS
 from copycat_env.rl import DiscreteArms
 from meters import peak_bytes, process, report, seconds
 from probes import COPYCAT, ROOT

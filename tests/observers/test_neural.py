@@ -8,7 +8,8 @@ import torch
 
 from copycat_env import ENV_ID, CopycatError, Pulls, Transcript, benchmark, make_instance, play
 from copycat_env.model.transcripts import Transcripts
-from copycat_env.observers import NeuralObserver, network
+from copycat_env.observers import NeuralObserver
+from copycat_env.observers.classifiers import network
 from leaky import Paired
 from probes import margin
 

@@ -6,10 +6,10 @@ import pytest
 from copycat_env import Agent, Pulls, Transcript, benchmark, make_instance
 from copycat_env.model.transcripts import Transcripts
 from copycat_env.observers import CountObserver, LastRoundObserver, trained
-from copycat_env.observers.clues import clues
-from copycat_env.observers.moments import Moments
-from copycat_env.observers.overview import Overview
-from copycat_env.observers.pairs import pair_features
+from copycat_env.observers.features.first_stage import clues
+from copycat_env.observers.features.second_order import pair_features
+from copycat_env.observers.features.summary import Overview
+from copycat_env.observers.features.timing import Moments
 from probes import margin
 
 PROBLEM = make_instance("sphere,n_arms=6,dim=3").problem(100)

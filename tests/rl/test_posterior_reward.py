@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from copycat_env import ENV_ID, CopycatError, Instance, make_instance
-from copycat_env.model.posterior import Posterior
+from copycat_env.envs.best_arm_posterior import Posterior
 from copycat_env.rl import AutoRecommend, DiscreteArms, PosteriorReward, SB3VecEnv
 
 GAME = {"instance": "independent,dim=4", "budget": 8, "objective": "identify"}

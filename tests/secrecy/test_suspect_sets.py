@@ -3,9 +3,9 @@ import pytest
 
 from copycat_env import Agent, Instance, Observer, Pulls, Transcript, benchmark, make_instance
 from copycat_env.observers import CountObserver, LastRoundObserver, PriorObserver
+from copycat_env.secrecy.conformal import calibrate, least_calibration, standings_of_best
 from copycat_env.secrecy.figures import SetTally
 from copycat_env.secrecy.intervals import binomial_interval
-from copycat_env.secrecy.suspects import calibrate, least_calibration, standings_of_best
 from probes import margin, reachable_numbers
 
 

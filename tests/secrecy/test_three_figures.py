@@ -10,7 +10,7 @@ from scipy.stats import entropy
 from copycat_env import Agent, BatchAgent, BatchPulls, FunctionAgent, Observer, Pulls, benchmark
 from copycat_env.observers import TrainedObserver
 from copycat_env.reports import plots
-from copycat_env.secrecy.chances import Chances, Sample
+from copycat_env.secrecy.probability_calibration import Chances, Sample
 from leaky import Bayesian, Bluffing
 from probes import margin
 

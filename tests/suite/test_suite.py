@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from copycat_env.bench.trial import Trial
 from copycat_env.model.versions import BEHAVIOUR
 from copycat_env.suite import games
 from copycat_env.suite.standing import built_ins, standing
+from copycat_env.trials.trial import Trial
 from probes import ROOT, margin
 
 SCRIPT = runpy.run_path(str(ROOT / "examples/suite_results.py"))

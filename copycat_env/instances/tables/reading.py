@@ -7,8 +7,8 @@ import numpy as np
 from ...inputs.arrays import Floats
 from ...inputs.errors import CopycatError
 from ...inputs.limits import real
-from ...model.instance import Instance
 from ...model.verdict import best_arms
+from ..instance import Instance
 from .cells import key_of, quoted
 from .columns import Reader
 from .fit import least_squares

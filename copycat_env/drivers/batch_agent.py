@@ -1,0 +1,64 @@
+"""The interface of a learner that plays many episodes at once."""
+
+from abc import abstractmethod
+from collections.abc import Generator, Sequence
+from typing import TypeGuard
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inputs.arrays import Floats
+from ..model.agent import Agent, Play
+from ..model.batch_pulls import BatchPulls
+from ..model.problem import Problem
+from ..model.pulls import Pulls
+from .referee import Referee
+
+BatchPlay = Generator[BatchPulls, Floats, ArrayLike]
+
+
+class BatchAgent(Agent):
+    """A learner that decides pull by pull, written for arrays with a leading axis of episodes."""
+
+    @abstractmethod
+    def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
+        """Play `episodes` episodes: yield `BatchPulls`, receive a payoff for each episode, and
+        return an arm's index for each.
+
+        No episode may use another's payoffs, and each needs random draws of its own. The rest is
+        as for `Agent.play`.
+        """
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        """One episode, as a batch of one."""
+        referee = Referee(self, problem, episodes=1)
+        generator, payoffs = referee.started(self.play_batch(problem, rng, 1)), None
+        while True:
+            try:
+                pulls = generator.send(payoffs)
+            except StopIteration as stop:
+                return int(referee.recommendations(stop.value)[0])
+            referee.admit(pulls, generator)
+            is_plain = pulls.coefficients is None
+            payoffs = yield Pulls.of_arms(pulls.arms[0]) if is_plain else Pulls(pulls.coefficients)
+
+    def _plays_batches(self) -> bool:
+        """False for a subclass that has put a `play` of its own in front of `play_batch`."""
+        owners = (each for each in type(self).__mro__ if {"play", "play_batch"} & vars(each).keys())
+        return "play_batch" in vars(next(owners))
+
+
+class StreamedAgent(BatchAgent):
+    """A batch agent that keeps to each episode's own stream, so that batching changes nothing."""
+
+    @abstractmethod
+    def _play_streams(self, problem: Problem, streams: Sequence[np.random.Generator]) -> BatchPlay:
+        """As `play_batch`, with a generator for each episode."""
+
+    def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
+        return self._play_streams(problem, [rng] if episodes == 1 else rng.spawn(episodes))
+
+
+def plays_batches(agent: Agent) -> TypeGuard[BatchAgent]:
+    """Whether a driver should hand this agent whole batches."""
+    return isinstance(agent, BatchAgent) and agent._plays_batches()

@@ -1,0 +1,83 @@
+"""The exchange with an agent, in which every request is checked before it is answered."""
+
+import traceback
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..inputs.arrays import Floats
+from ..inputs.errors import PluginFault, Unsuitable
+from ..model.agent import Agent
+from ..model.problem import Problem
+from ..model.pulls import Pulls
+from .function_agent import FunctionAgent
+from .referee import Referee
+
+
+def converse(
+    agent: Agent, problem: Problem, rng: np.random.Generator, answer: Callable[[Pulls], Floats]
+) -> int:
+    """Run the agent to its recommendation, checking each request before `answer`."""
+    referee = Referee(agent, problem)
+    if isinstance(agent, FunctionAgent) and type(agent).play is FunctionAgent.play:
+        return referee.recommendation(_call(agent, problem, rng, referee, answer))
+    return referee.recommendation(exchange(lambda: agent.play(problem, rng), referee, answer))
+
+
+def exchange(start: Callable[[], object], referee: Referee, answer: Callable[[Any], Floats]) -> Any:
+    """Run the generator that `start` makes, and return what it returns."""
+    try:
+        started = start()
+    except (Exception, SystemExit) as error:
+        raise _blamed(referee, error) from _cause(error)
+    generator, reply = referee.started(started), None
+    while True:
+        try:
+            pulls = generator.send(reply)
+        except StopIteration as stop:
+            return stop.value
+        except (Exception, SystemExit) as error:
+            raise _blamed(referee, error) from _cause(error)
+        referee.admit(pulls, generator)
+        reply = answer(pulls)
+
+
+def _call(
+    agent: FunctionAgent,
+    problem: Problem,
+    rng: np.random.Generator,
+    referee: Referee,
+    answer: Callable[[Pulls], Floats],
+) -> object:
+    """Call the learner directly, which spares the thread that its generator form needs."""
+    depth = sum(1 for _ in traceback.walk_stack(None))
+    stopped: list[Exception] = []  # kept, since the learner's own code may catch it
+
+    def ask(pulls: Pulls) -> Floats:
+        try:
+            if (objection := referee.objection(pulls)) is not None:
+                raise PluginFault.here(*objection[:2], depth)
+            return answer(pulls)
+        except Exception as error:
+            stopped.append(error)
+            raise
+
+    try:
+        value = agent.run(problem, rng, ask)
+    except (Exception, SystemExit) as error:
+        if not stopped:
+            raise _blamed(referee, error) from _cause(error)
+    if stopped:
+        raise stopped[0]
+    return value
+
+
+def _blamed(referee: Referee, error: BaseException) -> BaseException:
+    """What to raise for an exception that came out of the agent."""
+    is_told = isinstance(error, Unsuitable | PluginFault)
+    return error if is_told else PluginFault.caught(referee.name, error)
+
+
+def _cause(error: BaseException) -> BaseException | None:
+    return error.__cause__ if isinstance(error, Unsuitable | PluginFault) else error

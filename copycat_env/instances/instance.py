@@ -1,0 +1,128 @@
+"""An instance: arms, a noise level, a prior and perhaps one true θ."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..drivers.streams import stream
+from ..inputs.arrays import Floats, ReadOnly, arm_matrix, finite
+from ..inputs.errors import CopycatError
+from ..inputs.limits import real
+from ..model.priors import Direction, FunctionPrior, Prior, Spread, checked_draw
+from ..model.problem import Problem
+from ..model.verdict import best_arms
+
+
+class Instance(ReadOnly):
+    """A bandit to play on. It may hold the true θ, so agents and observers never see it.
+
+    Args:
+        arms: a row for each arm: an array, nested lists or a data frame of numbers.
+        theta: the true θ. Without it, each episode draws one from the prior.
+        noise: the standard deviation of one pull's noise.
+        labels: a name for each arm. By default, its index.
+        name: what results call this instance.
+        notes: lines on how it was made, shown before a run.
+        prior: a function that takes a NumPy generator and returns a θ, or a `Prior`. It is public:
+            agents and observers may draw from it. By default a random direction: of unit length
+            without `theta`, and with it scaled to give the same spread of means.
+    """
+
+    arms: Floats
+    theta: Floats | None
+    noise: float
+    labels: tuple[str, ...]
+    name: str
+    notes: tuple[str, ...]
+    prior: Prior
+
+    def __init__(
+        self,
+        arms: ArrayLike,
+        theta: ArrayLike | None = None,
+        *,
+        noise: float = 1.0,
+        labels: Iterable[object] | None = None,
+        name: str = "custom",
+        notes: Iterable[str] = (),
+        prior: Prior | Callable[[np.random.Generator], ArrayLike] | None = None,
+    ) -> None:
+        matrix = arm_matrix(arms)
+        n_arms, dim = matrix.shape
+        true_theta = None if theta is None else finite("theta", theta)
+        if true_theta is not None:
+            if true_theta.shape != (dim,):
+                raise CopycatError(
+                    f"theta needs {dim} entries, as each arm has; got shape {true_theta.shape}"
+                )
+            finite("the arms' means", matrix @ true_theta)
+        names = tuple(map(str, range(n_arms) if labels is None else labels))
+        if len(names) != n_arms:
+            raise CopycatError(f"give one label for each of the {n_arms} arms; got {len(names)}")
+        self.__dict__.update(
+            arms=matrix,
+            theta=true_theta,
+            noise=real("noise", noise, 0),
+            labels=names,
+            name=name,
+            notes=tuple(notes),
+            prior=default_prior(matrix, true_theta)
+            if prior is None
+            else users_prior(prior, matrix),
+        )
+
+    def problem(
+        self, budget: int = 2000, noise: float | None = None, coding: str = "linear"
+    ) -> Problem:
+        """The public part of a game on this instance. `noise` overrides the instance's own."""
+        level = self.noise if noise is None else noise
+        return Problem(self.arms, budget, level, coding, self.prior)
+
+    @property
+    def best_label(self) -> str | None:
+        """The label of the best arm, where there is a true θ."""
+        return None if self.theta is None else self.labels[int(np.argmax(self.arms @ self.theta))]
+
+    def __repr__(self) -> str:
+        return f"Instance({self.name!r}, n_arms={len(self.arms)}, dim={self.arms.shape[1]})"
+
+
+def default_prior(arms: Floats, theta: Floats | None) -> Prior:
+    """The prior of a user's arms. Of a true θ it keeps one number, the spread of the means."""
+    dim = arms.shape[1]
+    if theta is not None:
+        means = arms @ theta
+        if not best_arms(means).all() and means.std() > 0:
+            return Spread(dim, float(means.std()), arms)
+    return Direction(dim, float(np.sqrt(np.mean(arms**2))))
+
+
+def users_prior(given: object, arms: Floats) -> Prior:
+    """A `Prior` as it is, or one for a function; either only if its draws fit and repeat."""
+    dim = arms.shape[1]
+    if isinstance(given, Prior):
+        if given.dim != dim:
+            raise CopycatError(f"the prior has dim {given.dim} and the arms {dim}; make them agree")
+        if type(given).__module__ == Prior.__module__ and type(given) is not Prior:
+            return given
+        draw: Callable[[np.random.Generator], ArrayLike] = given.sample
+    elif callable(given) and not isinstance(given, type):
+        draw = given
+    else:
+        raise CopycatError(
+            "prior must be a function that takes a generator and returns a θ, such as "
+            f"lambda rng: rng.normal(size={dim}); got a {type(given).__name__}"
+        )
+    streams = (stream(0, "prior", 0, "scale") for _ in range(2))
+    thetas, again = (
+        np.array([checked_draw(draw, rng, dim) for _ in range(100)]) for rng in streams
+    )
+    if not np.array_equal(thetas, again):
+        raise CopycatError(
+            "the prior's draws do not repeat; take all its randomness from the generator that it "
+            "is given, and keep no state"
+        )
+    if isinstance(given, Prior):
+        return given
+    return FunctionPrior(dim, float(np.sqrt(np.mean((thetas @ arms.T) ** 2))), draw)

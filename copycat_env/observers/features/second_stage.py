@@ -1,0 +1,56 @@
+"""A second look: how each arm stands to the arms that a first look suspects.
+
+Suspects that point the same way bear each other out, and an arm that shares its pulls with a
+suspect is likely a decoy. If the top suspect is not the best arm, one of its neighbours may be.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ...inputs.arrays import Floats, Ints, Singles
+from ...model.problem import Problem
+from ...model.transcripts import Transcripts
+from .summary import centred_arms
+
+
+def echoes(problem: Problem, batch: Transcripts, chances: Floats, cells: Ints) -> Singles:
+    """A row for each of these cells, from the chances of all: a row for each episode."""
+    episode, arm = np.divmod(cells, problem.n_arms)
+    is_coded = np.bincount(batch.entry_run)[batch.entry_run] > 1
+    matters = np.asarray(chances.any(axis=0))  # among thousands of arms, few do
+    matters[arm] = matters[batch.entry_arm[is_coded]] = True
+    softer = np.sqrt(chances)
+    softer /= softer.sum(axis=1, keepdims=True)
+    of_partners = [_of_partners(batch, each) for each in (chances, softer)]
+    along = _along_others(problem, [chances, softer, *of_partners], matters.nonzero()[0])
+    tables = [*along, *of_partners, _of_partners(batch, along[1])]
+    return np.array([each[episode, arm] for each in tables], dtype=np.float32).T.round(6)
+
+
+def _along_others(problem: Problem, weights: list[Floats], among: Ints) -> Floats:
+    """How far each of some arms lies along each weighted sum of the others."""
+    arms, mean_length = centred_arms(problem)[among], _mean_length(problem)
+    rows = np.concatenate([each[:, among] for each in weights], dtype=arms.dtype)
+    along = (rows @ arms @ arms.T - rows * np.vecdot(arms, arms)) / mean_length
+    # Centred arms lean apart on average. Left in, that would only repeat each arm's own weight.
+    along += (rows.sum(axis=1, keepdims=True) - rows) / (problem.n_arms - 1)
+    tables = np.zeros((len(rows), problem.n_arms))
+    tables[:, among] = along
+    return tables.reshape(len(weights), -1, problem.n_arms)
+
+
+@lru_cache(maxsize=2)
+def _mean_length(problem: Problem) -> float:
+    arms = centred_arms(problem)
+    return max(float(np.vecdot(arms, arms).mean()), 1e-12)
+
+
+def _of_partners(batch: Transcripts, values: Floats) -> Floats:
+    """For each cell, the mean value of the arms that it was summed with; 0 if there were none."""
+    partners = np.bincount(batch.entry_run)[batch.entry_run] - 1
+    if not partners.any():
+        return np.zeros(values.shape)
+    own, share = values.ravel()[batch.entry_cell], batch.clock[0][batch.entry_run] * (partners > 0)
+    means = (np.bincount(batch.entry_run, own)[batch.entry_run] - own) / np.maximum(partners, 1)
+    return batch.by_cell(share * means) / np.maximum(batch.by_cell(share), 1e-300)

@@ -1,0 +1,1 @@
+"""A run's folder, and which of the work in it still holds."""

@@ -1,0 +1,136 @@
+"""What identifies a run, and what each trial's work rests on.
+
+A run is its settings, its plug-ins' declared options and its data: a folder with others is another
+run's. Within a run, a trial's work is kept while all that it rests on stays the same.
+"""
+
+import hashlib
+import inspect
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..drivers.batch_agent import plays_batches
+from ..inputs.arrays import Floats
+from ..inputs.specs import options_of
+from ..instances.instance import Instance
+from ..model.versions import behaviour_of
+from ..plugins.modules import is_ours
+from ..transport.inventory import Inventory
+from ..transport.values import hidden_parts
+from ..trials.trial import Trial
+from .determinism import Course, agree, courses_agree, users_part
+
+
+def declared_options(plugin: object) -> dict[str, Any]:
+    """The options of a plug-in's constructor that it keeps under their own names."""
+    try:
+        names = options_of(type(plugin))
+    except (TypeError, ValueError):
+        return {}
+    state = getattr(plugin, "__dict__", {})
+    return {name: state[name] for name in names if name in state}
+
+
+def plain_options(plugin: object) -> dict[str, str]:
+    """The declared options that a spec could give."""
+    options = declared_options(plugin).items()
+    return {
+        key: repr(value)
+        for key, value in options
+        if type(value) in (int, float, bool, str, type(None))
+    }
+
+
+def parts_of(trial: Trial) -> dict[str, object]:
+    """The code that has a hand in a trial, by the words that a message has for it."""
+    observers = {f"observer {label}": each for label, each in trial.observers.items()}
+    prior = trial.instance.prior
+    where = "".join(f",{key}={value}" for key, value in trial.point.items())
+    own_prior = {f"the prior{where}": own} if (own := users_part(prior)) else {}
+    return {f"agent {trial.label}{trial.variant}": trial.agent, **observers, **own_prior}
+
+
+def inventory_of(plugin: object) -> Inventory:
+    """A built-in goes by its version and options alone; anything else by all that it reaches."""
+    if not is_ours(type(plugin).__module__):
+        return Inventory(plugin)
+    defaults = inspect.signature(type(plugin)).parameters
+    chosen = {k: v for k, v in declared_options(plugin).items() if v is not defaults[k].default}
+    return Inventory(type(plugin), chosen, hidden_parts(plugin))
+
+
+def sketch_of(instance: Instance) -> dict[str, Any]:
+    """The instance's data in a few numbers. Unlike a digest, these can bear a rounding error."""
+    means = [] if instance.theta is None else _projections(instance.arms @ instance.theta)
+    labels = hashlib.sha256(repr(instance.labels).encode()).hexdigest()[:16]
+    return {"labels": labels, "arms": _projections(instance.arms), "means": means}
+
+
+def _projections(values: Floats) -> list[float]:
+    """The length of the values, then their sums under some fixed, random weights."""
+    flat, weights = values.ravel(), np.random.RandomState(0)
+    return [
+        float(np.linalg.norm(flat)),
+        *(float(flat @ weights.randn(len(flat))) for _ in range(2)),
+    ]
+
+
+@dataclass
+class Basis:
+    """All that a trial's tally rests on.
+
+    Attributes:
+        behaviour: the version of each part of ours that is no agent or observer.
+        code: for each part, its digest before play and, if that differs, after: a cache may fill.
+        files: the digests of the files that the parts name, and do not write to.
+        payoffs, course: what the game paid, and what the parts did, in the first episodes. These
+            catch a change that no version tells of. `course` is None if it does not repeat.
+    """
+
+    behaviour: dict[str, int]
+    code: dict[str, list[str]]
+    files: dict[str, str] = field(default_factory=dict)
+    payoffs: list[float] | None = None
+    course: Course | None = None
+
+    @classmethod
+    def of(cls, trial: Trial, inventories: dict[str, Inventory]) -> "Basis":
+        """The basis as far as it is known before play."""
+        code = {part: [inventories[part].digest] for part in parts_of(trial)}
+        parts = [
+            "game",
+            "secrecy",
+            "figures",
+            *(["batches"] if plays_batches(trial.agent) else []),
+        ]
+        return cls({part: behaviour_of(part) for part in parts}, code)
+
+    def change_since(self, stored: "Basis") -> str | None:
+        """What has changed since the stored basis was recorded, in words; None if nothing has."""
+        if self.behaviour.keys() - stored.behaviour.keys() - {"batches"}:
+            return "this version measures more than the one that played"
+        for part, digests in self.code.items():
+            if digests[0] not in stored.code.get(part, []):
+                return f"the code, data or version of {part} is not the same"
+        for name in sorted(self.files.keys() & stored.files.keys()):
+            if self.files[name] != stored.files[name]:
+                return f"the file {name} has changed"
+        if self.behaviour != stored.behaviour or not agree(
+            stored.payoffs or self.payoffs, self.payoffs
+        ):
+            return "this version of the package or of NumPy plays or scores the game differently"
+        if not courses_agree(stored.course, self.course):
+            return "the first episodes now go differently"
+        return None
+
+
+def digest_of_file(path: Path) -> str:
+    """A digest of the file's contents, or nothing if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+    except OSError:
+        return ""

@@ -1,0 +1,58 @@
+"""Split-conformal suspect sets."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..inputs.arrays import Floats, Ints, Mask
+from ..inputs.limits import real
+from .intervals import Z
+
+# An arm's standing is its score, and then a random draw that breaks ties.
+Standing = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """The standing that makes an arm a suspect, between the ends of its own 95% interval."""
+
+    value: Standing
+    strict: Standing
+    lax: Standing
+
+
+def checked_coverage(coverage: float) -> float:
+    """`coverage`, if it is a chance that calibration can reach."""
+    return real("coverage", coverage, 0.01, 0.99999)
+
+
+def least_calibration(coverage: float) -> int:
+    """The fewest episodes from which a threshold of this coverage can be had."""
+    return max(1, math.ceil(1 / (1 - coverage) - 1e-9) - 1)
+
+
+def _top(scores: Floats, draws: Floats, among: Mask | bool = True) -> tuple[Floats, Floats]:
+    """Each row's highest score `among` some arms, and the draws of the arms that have it."""
+    high = np.max(scores, axis=1, where=among, initial=-np.inf)
+    return high, np.where(among & (scores == high[:, None]), draws, -1.0)
+
+
+def top_suspects(scores: Floats, draws: Floats) -> Ints:
+    """The arm that she would name in each episode."""
+    return np.asarray(_top(scores, draws)[1].argmax(axis=1))
+
+
+def standings_of_best(scores: Floats, draws: Floats, best: Mask) -> list[Standing]:
+    """The best arm's standing in each episode; of tied best arms, the highest."""
+    high, tied_draws = _top(scores, draws, best)
+    return list(zip(high.tolist(), tied_draws.max(axis=1).tolist(), strict=True))
+
+
+def calibrate(standings: list[Standing], coverage: float) -> Threshold:
+    """The threshold that a fresh episode's best arm reaches with chance `coverage` or more."""
+    ordered = [(-math.inf, -1.0), *sorted(standings)]
+    size = len(standings)
+    rank = min(size, math.floor((1 - coverage) * (size + 1) + 1e-9))
+    slack = math.ceil(Z * math.sqrt(size * coverage * (1 - coverage)))
+    return Threshold(ordered[rank], ordered[min(size, rank + slack)], ordered[max(0, rank - slack)])

@@ -1,0 +1,1 @@
+"""Sending users' code to other processes, and telling whether it has changed."""

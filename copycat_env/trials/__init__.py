@@ -1,0 +1,1 @@
+"""One agent on one problem: its episodes are played, counted and observed."""

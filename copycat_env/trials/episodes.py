@@ -1,0 +1,112 @@
+"""Playing a stretch of episodes, with whichever driver suits the agent."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..drivers.batch_agent import BatchAgent
+from ..drivers.batches import play_batch
+from ..drivers.rounds import play_rounds, theta_of
+from ..drivers.streams import SCORED
+from ..inputs.arrays import Floats
+from ..inputs.errors import PluginFault
+from ..model.agent import Agent
+from ..model.problem import Problem
+from ..model.pulls import Pulls
+from ..model.transcript import Transcript
+
+_MANY_NUMBERS = 100_000  # in the arms; past this, reading them is the cost, so episodes share it
+_SHARING = 32
+_WEIGHED = 100  # scored episodes whose energy is measured, which takes their transcripts
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one episode went. Its transcript is empty unless it was watched."""
+
+    number: int
+    means: Floats
+    recommendation: int
+    pulls: int
+    altered: bool
+    transcript: Transcript
+    energy: float | None = None
+
+
+@dataclass(frozen=True)
+class Stretch:
+    """Some episodes of one phase. `theta` is the true one, or None for the prior's."""
+
+    problem: Problem
+    seed: int
+    phase: str
+    numbers: range
+    theta: Floats | None
+
+    def truths(self) -> Iterator[tuple[int, Floats, Floats]]:
+        """Each episode's number, θ and means."""
+        arms = self.problem.arms
+        if self.theta is not None:
+            means = arms.dot(self.theta)
+            yield from ((number, self.theta, means) for number in self.numbers)
+            return
+        for start in range(0, len(self.numbers), _SHARING):
+            numbers = self.numbers[start : start + _SHARING]
+            thetas = [theta_of(self.problem, self.seed, self.phase, number) for number in numbers]
+            rows = np.array(thetas) @ arms.T if arms.size > _MANY_NUMBERS else map(arms.dot, thetas)
+            yield from zip(numbers, thetas, rows, strict=True)
+
+    def one_by_one(self, agent: Agent, watched: bool) -> Iterator[Outcome]:
+        """Play each episode on its own. A fault's row is the episode's place in the stretch."""
+        last: list[Pulls] = []
+        transcript = unseen = Transcript(self.problem.n_arms)
+        energy = None
+        for row, (number, theta, means) in enumerate(self.truths()):
+            try:
+                rounds = play_rounds(
+                    self.problem, agent, self.seed, number, self.phase, theta, means
+                )
+            except PluginFault as fault:
+                fault.in_row(row)
+                raise
+            is_weighed = self._is_weighed(number)
+            if (watched or is_weighed) and rounds.batches != last:
+                last, fresh = rounds.batches, rounds.transcript()
+                if not _same(fresh, transcript):  # or it is shared
+                    transcript, energy = fresh, self._energy(number, fresh)
+            counts = rounds.recommendation, rounds.pulls, rounds.altered
+            seen = transcript if watched else unseen
+            yield Outcome(number, means, *counts, seen, energy if is_weighed else None)
+
+    def _is_weighed(self, number: int) -> bool:
+        return self.phase == SCORED and number < _WEIGHED
+
+    def _energy(self, number: int, transcript: Transcript) -> float | None:
+        """The mean squared length of a played vector, where the longest arm has 1."""
+        if not self._is_weighed(number) or not transcript.n_pulls:
+            return None
+        vectors = transcript.vectors(self.problem) / self.problem._longest
+        return float(np.vecdot(vectors, vectors) @ transcript.counts / transcript.n_pulls)
+
+    def together(self, agent: BatchAgent, watched: bool) -> Iterator[Outcome]:
+        """Play all the episodes as one batch."""
+        is_recorded = watched or self._is_weighed(self.numbers[0])
+        batch = play_batch(
+            self.problem, agent, self.seed, self.numbers, self.phase, self.theta, is_recorded
+        )
+        unseen = Transcript(self.problem.n_arms)
+        columns = batch.means, batch.recommendations.tolist(), batch.altered.tolist()
+        transcripts = batch.transcripts() if is_recorded else [unseen] * len(self.numbers)
+        for number, means, arm, altered, seen in zip(
+            self.numbers, *columns, transcripts, strict=True
+        ):
+            energy = self._energy(number, seen)
+            yield Outcome(
+                number, means, arm, batch.pulls, altered, seen if watched else unseen, energy
+            )
+
+
+def _same(first: Transcript, second: Transcript) -> bool:
+    """Whether two long transcripts are equal. Short ones cost less to score than to compare."""
+    return len(first) > 1000 and first == second

@@ -1,0 +1,34 @@
+"""The numbers that shape a run."""
+
+from dataclasses import dataclass
+
+from ..inputs.errors import CopycatError
+from ..inputs.limits import MAX_EPISODES, MAX_REHEARSALS, MAX_SEED, whole
+from ..secrecy.conformal import checked_coverage, least_calibration
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How many episodes are scored and rehearsed, at what coverage, from what seed."""
+
+    episodes: int
+    rehearsals: int
+    coverage: float
+    seed: int
+
+    @classmethod
+    def checked(
+        cls, episodes: int, rehearsals: int | None, coverage: float, seed: int, watched: bool
+    ) -> "Settings":
+        """A user's values, checked. By default, rehearsals follow episodes from 200 to 2000."""
+        episodes = whole("episodes", episodes, 1, MAX_EPISODES)
+        coverage = checked_coverage(coverage)
+        least = least_calibration(coverage)
+        if rehearsals is None:
+            rehearsals = max(min(episodes, 2000), 200, 10 * least)
+        rehearsals = whole("rehearsals", rehearsals, int(watched), MAX_REHEARSALS)
+        if watched and rehearsals < 2 * least:  # half as many choose the strongest observer
+            raise CopycatError(
+                f"coverage {coverage:g} needs at least {2 * least} rehearsals; got {rehearsals}"
+            )
+        return cls(episodes, rehearsals, coverage, whole("seed", seed, 0, MAX_SEED))
