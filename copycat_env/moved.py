@@ -40,7 +40,11 @@ MOVED = {
     "copycat_env.bench.opening": ["copycat_env.trials.dry_run"],
     "copycat_env.bench.outcomes": ["copycat_env.trials.episodes"],
     "copycat_env.bench.page": ["copycat_env.reports.page"],
-    "copycat_env.bench.panel": ["copycat_env.secrecy.evaluator", "copycat_env.secrecy.figures"],
+    "copycat_env.bench.panel": [
+        "copycat_env.secrecy.evaluator",
+        "copycat_env.secrecy.scoring",
+        "copycat_env.secrecy.figures",
+    ],
     "copycat_env.bench.plots": ["copycat_env.reports.plots"],
     "copycat_env.bench.report": ["copycat_env.reports.outputs"],
     "copycat_env.bench.results": [
@@ -121,7 +125,7 @@ MOVED = {
     "copycat_env.rendering": ["copycat_env.envs.rendering"],
     "copycat_env.rl.interface": ["copycat_env.envs.interface", "copycat_env.rl.translation"],
     "copycat_env.secrecy.chances": ["copycat_env.secrecy.probability_calibration"],
-    "copycat_env.secrecy.panel": ["copycat_env.secrecy.evaluator"],
+    "copycat_env.secrecy.panel": ["copycat_env.secrecy.evaluator", "copycat_env.secrecy.scoring"],
     "copycat_env.secrecy.suspects": ["copycat_env.secrecy.conformal"],
     "copycat_env.sources": ["copycat_env.plugins.sources"],
     "copycat_env.specs": ["copycat_env.inputs.specs"],
@@ -150,7 +154,43 @@ MOVED = {
 # Old paths that are packages today. Each calls `forward` itself.
 _REUSED = {"copycat_env.drivers", "copycat_env.logs", "copycat_env.observers.features"}
 # An old name, and its name in its present home.
-RENAMED: dict[str, str] = {}
+RENAMED = {
+    "Chances": "ProbabilityCalibrator",
+    "Choices": "LabelledCandidates",
+    "Course": "Fingerprint",
+    "Evidence": "CalibrationData",
+    "Examples": "TrainingSet",
+    "Habits": "HashedSequenceFeatures",
+    "Judge": "BoostedClassifier",
+    "Linear": "LinearClassifier",
+    "Moments": "Timing",
+    "Opening": "DryRun",
+    "Overview": "Summary",
+    "Panel": "Evaluator",
+    "Posterior": "BestArmPosterior",
+    "Pupil": "Trainer",
+    "Sample": "ScoreSample",
+    "Scale": "Standardiser",
+    "Screen": "Prefilter",
+    "Sighting": "LabelledEpisode",
+    "Standing": "ConformityScore",
+    "Stretch": "EpisodeRange",
+    "as_witnessed": "run_if_same",
+    "chance_of_being_best": "prior_probabilities",
+    "chance_of_taking": "sampling_probabilities",
+    "clues": "first_stage_features",
+    "converse": "run_episode",
+    "courses_agree": "fingerprints_agree",
+    "echoes": "second_stage_features",
+    "exchange": "run_generator",
+    "glance": "prefilter_features",
+    "marks_of": "tokens_of",
+    "open_trial": "dry_run",
+    "pair_features": "second_order_features",
+    "payoffs_of": "probe_rewards",
+    "standings_of_best": "conformity_scores",
+    "steady_course": "steady_fingerprint",
+}
 
 
 def forward(path: str) -> None:

@@ -33,15 +33,20 @@ VALUES = {
 }
 
 
+def items_of(section: str) -> list[str]:
+    """The entries of a section such as `Args:`, each on one line."""
+    entries = [" ".join(each.split()) for each in re.split(r"\n(?= {4}\S)", section)[1:]]
+    if section.startswith("Returns"):
+        return [" ".join(entries)]
+    return [re.sub(r"^((?:\w+, )*\w+):", r"`\1`:", each) for each in entries]
+
+
 def markdown(docstring: str) -> str:
     """A docstring, with sections such as `Args:` as lists, and indented examples as blocks."""
     paragraphs = []
     for paragraph in docstring.split("\n\n"):
-        title, _, rest = paragraph.partition("\n")
-        if re.fullmatch(r"[A-Z]\w+:", title):
-            entries = [" ".join(each.split()) for each in re.split(r"\n(?= {4}\S)", rest)]
-            items = (re.sub(r"^((?:\w+, )*\w+):", r"`\1`:", each) for each in entries)
-            paragraph = "\n".join([f"{title}\n", *(f"- {each}" for each in items)])
+        if re.fullmatch(r"[A-Z]\w+:", title := paragraph.partition("\n")[0]):
+            paragraph = "\n".join([f"{title}\n", *(f"- {each}" for each in items_of(paragraph))])
         elif paragraph.startswith(">>>"):
             paragraph = f"```text\n{paragraph}\n```"
         paragraphs.append(paragraph)
@@ -64,7 +69,11 @@ def members(kind: type) -> list[str]:
         if member.__doc__ and name not in INTERNAL and not issubclass(kind, Exception):
             is_property = isinstance(member, property | cached_property)
             head = name if is_property else call(name, getattr(kind, name))
-            lines.append(f"- `.{head}`: {' '.join(member.__doc__.split())}")
+            prose, *sections = re.split(r"\n\n(?=\w+:\n)", inspect.cleandoc(member.__doc__))
+            lines.append(f"- `.{head}`: {' '.join(prose.split())}")
+            for section in sections:
+                label = "Returns: " if section.startswith("Returns") else ""
+                lines += [f"  - {label}{item}" for item in items_of(section)]
     return lines
 
 

@@ -41,7 +41,7 @@ class Forecast:
 
     def chunk_done(self, place: int, scored: int) -> None:
         """Take note of how many episodes a trial has scored: all that is seen of workers."""
-        left = episodes_to_play(self._trials[place], scored, has_rehearsed=True)
+        left = episodes_to_play(self._trials[place], scored, is_prepared=True)
         self._played(self._trials[place], self._left[place] - left)
 
     def _played(self, trial: Trial, episodes: int) -> None:

@@ -6,8 +6,7 @@ from ..drivers.streams import PAIRED, SCORED, TWIN
 from ..drivers.threads import one_thread
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
-from ..model.verdict import best_arms
-from ..secrecy.evaluator import CALIBRATION, SELECTION, TRAINING, Panel, Sighting
+from ..secrecy.evaluator import CALIBRATION, SELECTION, TRAINING, Evaluator
 from ..trials.trial import WATCHED, Trial
 
 _PHASES = (SCORED, WATCHED, TRAINING, SELECTION, CALIBRATION, PAIRED, TWIN)
@@ -24,11 +23,9 @@ def replay(trials: list[Trial], episode: str) -> Iterator[str]:
         with one_thread():
             batch = trial.batch_of(phase, int(number))
             outcome = list(trial.play(phase, batch))[batch.index(int(number))]
-            panel = Panel(trial.problem, trial.observers, trial.settings.seed)
-            panel.train(trial.sightings(TRAINING))
-            sighting = Sighting(episode, outcome.transcript, best_arms(outcome.means))
-            for observer in panel.observers.values():
-                panel.scores(observer, [sighting])
+            evaluator = Evaluator(trial.problem, trial.observers, trial.settings.seed)
+            evaluator.train(trial.labelled_episodes(TRAINING))
+            evaluator.scorer(phase).score([outcome.labelled(phase)])
         yield (
             f"{printable(trial.label)}: no fault. {outcome.pulls:,} pulls; recommended arm "
             f"{outcome.recommendation}; the best is arm {outcome.means.argmax()}"

@@ -1,5 +1,7 @@
 """The benchmark, from names to results."""
 
+from __future__ import annotations
+
 import os
 import sys
 from collections.abc import Callable
@@ -23,11 +25,17 @@ from ..reports.files import FORMAT
 from ..reports.outputs import save_outputs
 from ..reports.results import Results
 from ..runs.checkpoint import Checkpoint
-from ..runs.determinism import Course, arithmetic, as_witnessed, has_users_code, steady_course
+from ..runs.determinism import (
+    Fingerprint,
+    arithmetic,
+    has_users_code,
+    run_if_same,
+    steady_fingerprint,
+)
 from ..runs.identity import parts_of
 from ..runs.lock import claimed
 from ..secrecy.evaluator import needs_transcripts
-from ..trials.dry_run import open_trial
+from ..trials.dry_run import dry_run
 from ..trials.settings import Settings
 from ..trials.tally import Tally
 from ..trials.trial import CHUNK, Trial
@@ -60,15 +68,18 @@ def benchmark(
     """Measure how often each agent errs, and how much it gives away.
 
     Args:
-        agents, observers: specs or objects, or a dict of them by label. By default, those of
-            the paper and ours.
+        agents: specs such as "decoy,size=4" or `Agent` objects: one, a list, or a dict by label.
+            By default, those of the paper and ours.
+        observers: the same for observers. By default all but `neural`.
             With `observers=[]` only the scored episodes are played, and secrecy is not measured.
         instance: a spec, or an `Instance` such as `read_table` returns.
-        budget, noise, coding: as for the environment.
+        budget: the number of pulls in an episode (T).
+        noise: the standard deviation of one pull's noise. By default the instance's.
+        coding: the coding rule: "linear", "sums", "bounded" or "none".
         episodes: how many are scored, for each agent.
-        rehearsals: how many train the observers. As many again calibrate them, and half as many
-            choose the strongest. By default `episodes`, kept between 200 and 2000.
-        coverage: the chance with which a suspect set must hold the best arm.
+        rehearsals: the number of training episodes for the observers. As many again calibrate them,
+            and half as many select the strongest. By default `episodes`, kept from 200 to 2000.
+        coverage: the probability with which a suspect set must hold the best arm.
         seed: one seed gives one answer, on any number of workers.
         sweep: values of the budget, the noise, the rule, or an option of the instance or of an
             agent, as in {"budget": [500, 1000], "size": [2, 4]}. Every combination is played.
@@ -112,14 +123,14 @@ def carry_out(
         if out is not None:
             stack.enter_context(claimed(Path(out)))
             checkpoint = Checkpoint(Path(out), stated, trials, made_with)
-        views, paces, reasons = _open_each(trials, strict, pictured=out is not None)
+        views, paces, reasons = _dry_run_each(trials, strict, pictured=out is not None)
         is_remote = jobs != 1 or scheduler is not None
-        courses = {
-            place: steady_course(trials[place], pace)
+        fingerprints = {
+            place: steady_fingerprint(trials[place], pace)
             for place, pace in paces.items()
             if checkpoint or (is_remote and has_users_code(trials[place]))
         }
-        for note in checkpoint.reconcile(courses) if checkpoint else []:
+        for note in checkpoint.reconcile(fingerprints) if checkpoint else []:
             print(printable(note), file=sys.stderr)
         tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
         starts = {place: tallies[place].episodes for place in paces}
@@ -137,7 +148,7 @@ def carry_out(
             forecast.chunk_done(place, tallies[place].episodes)
 
         try:
-            _score(trials, starts, engine, record, courses if is_remote else {})
+            _score(trials, starts, engine, record, fingerprints if is_remote else {})
         finally:
             if checkpoint and any(each.episodes for each in tallies):
                 checkpoint.note_state_after_play()
@@ -157,7 +168,7 @@ def carry_out(
     return results
 
 
-def _open_each(
+def _dry_run_each(
     trials: list[Trial], strict: bool, pictured: bool
 ) -> tuple[list[dict[str, Any]], dict[int, float], dict[int, str]]:
     """A picture of each agent, and each trial's seconds an episode, or why it cannot run."""
@@ -165,7 +176,7 @@ def _open_each(
     paces, reasons = {}, {}
     for place, trial in enumerate(trials):
         try:
-            first, paces[place] = open_trial(trial)
+            first, paces[place] = dry_run(trial)
         except Unsuitable as reason:
             if strict:
                 raise
@@ -180,25 +191,25 @@ def _score(
     firsts: dict[int, int],
     engine: Engine,
     record: Callable[[int, Tally], None],
-    courses: dict[int, Course | None],
+    fingerprints: dict[int, Fingerprint | None],
 ) -> None:
     """Score each trial from its first unscored episode on. Its chunks are recorded in order."""
     episodes = trials[0].settings.episodes
 
     def task(place: int, method: Callable[..., Any], *arguments: object) -> Task:
-        work, course = partial(method, trials[place], *arguments), courses.get(place)
-        if course and has_users_code(trials[place]):
-            return partial(as_witnessed, trials[place], course, arithmetic(), work)
+        work, fingerprint = partial(method, trials[place], *arguments), fingerprints.get(place)
+        if fingerprint and has_users_code(trials[place]):
+            return partial(run_if_same, trials[place], fingerprint, arithmetic(), work)
         return work
 
     firsts = {place: first for place, first in firsts.items() if first < episodes}
-    panels = {}
+    evaluators = {}
     beginnings = engine(task(place, Trial.begin, first) for place, first in firsts.items())
-    for place, (panel, chunk) in zip(firsts, beginnings, strict=True):
-        panels[place] = panel
+    for place, (evaluator, chunk) in zip(firsts, beginnings, strict=True):
+        evaluators[place] = evaluator
         record(place, chunk)
     rest = {place: range(first + CHUNK, episodes, CHUNK) for place, first in firsts.items()}
-    tasks = (task(n, Trial.score, panels[n], first) for n in rest for first in rest[n])
+    tasks = (task(n, Trial.score, evaluators[n], first) for n in rest for first in rest[n])
     for place, chunk in zip((n for n in rest for _ in rest[n]), engine(tasks), strict=True):
         record(place, chunk)
 

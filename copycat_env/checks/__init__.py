@@ -21,6 +21,9 @@ def examine(plugin: str | Agent | Observer) -> Findings:
 def check(plugin: str | Agent | Observer) -> None:
     """Try an agent or observer on awkward instances, as `copycat check` does.
 
+    Args:
+        plugin: an `Agent` or an `Observer`, or a spec such as "my_agent.py:Greedy".
+
     Raises:
         PluginFault: if it breaks a rule. The message lists every fault in plain words.
     """

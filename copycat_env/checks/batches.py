@@ -29,7 +29,7 @@ def check_separate(agent: BatchAgent, problem: Problem, findings: Findings) -> N
     """Play pairs of batches that differ only in the θ of some episodes, and watch the others.
 
     With no randomness, any change in those is a fault. But an honest agent's draws may shift from
-    one episode to another as the payoffs change, so there the change must be a steady one.
+    one episode to another as the rewards change, so there the change must be a steady one.
     """
     rng = stream(0, "check", 0, "separate")
     is_watched = rng.permutation(np.arange(_EPISODES) % 2 == 0)

@@ -1,5 +1,7 @@
 """The interface of a learner that plays many episodes at once."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Generator, Sequence
 from typing import TypeGuard
@@ -22,25 +24,39 @@ class BatchAgent(Agent):
 
     @abstractmethod
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
-        """Play `episodes` episodes: yield `BatchPulls`, receive a payoff for each episode, and
-        return an arm's index for each.
+        """Play many episodes: yield `BatchPulls`, and receive a reward for each episode.
 
-        No episode may use another's payoffs, and each needs random draws of its own. The rest is
-        as for `Agent.play`.
+        No episode may use another's rewards, and each needs random draws of its own. The rest is as
+        for `Agent.play`.
+
+        Args:
+            problem: the public part of the game: arms, budget, noise level, coding rule and prior.
+            rng: the only source of randomness for the batch.
+            episodes: the number of episodes in the batch.
+
+        Returns:
+            A generator, whose return value is the index of the recommended arm in each episode.
         """
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
-        """One episode, as a batch of one."""
+        """One episode, as a batch of one.
+
+        Args:
+            problem, rng: as for `Agent.play`.
+
+        Returns:
+            A generator, as from `Agent.play`.
+        """
         referee = Referee(self, problem, episodes=1)
-        generator, payoffs = referee.started(self.play_batch(problem, rng, 1)), None
+        generator, rewards = referee.started(self.play_batch(problem, rng, 1)), None
         while True:
             try:
-                pulls = generator.send(payoffs)
+                pulls = generator.send(rewards)
             except StopIteration as stop:
                 return int(referee.recommendations(stop.value)[0])
             referee.admit(pulls, generator)
             is_plain = pulls.coefficients is None
-            payoffs = yield Pulls.of_arms(pulls.arms[0]) if is_plain else Pulls(pulls.coefficients)
+            rewards = yield Pulls.of_arms(pulls.arms[0]) if is_plain else Pulls(pulls.coefficients)
 
     def _plays_batches(self) -> bool:
         """False for a subclass that has put a `play` of its own in front of `play_batch`."""

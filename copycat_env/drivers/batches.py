@@ -12,10 +12,11 @@ from ..inputs.arrays import Floats, Mask
 from ..model.batch_pulls import BatchPulls
 from ..model.coding import Action, largest_in_rows
 from ..model.problem import Problem
+from ..model.rewards import reward_model
 from ..model.transcript import Transcript
 from ..model.transcripts import Transcripts
 from .batch_agent import BatchAgent, BatchPlay, StreamedAgent
-from .protocol import exchange
+from .protocol import run_generator
 from .referee import Referee
 from .rounds import theta_of
 from .streams import SCORED, stream
@@ -80,7 +81,8 @@ def play_batch(
         theta = np.array([theta_of(problem, seed, phase, number) for number in numbers])
     means = np.broadcast_to(theta @ problem.arms.T, (episodes, n_arms)).copy()
     batch = Batch(means, np.zeros(episodes, dtype=bool))
-    noise = _noise(problem, [stream(seed, phase, number, "noise") for number in numbers])
+    model = reward_model(problem)
+    variates = _variates(problem, [stream(seed, phase, number, "noise") for number in numbers])
     starts, flat_means = np.arange(episodes) * n_arms, means.ravel()
 
     @cache  # made on demand, as most episodes see no tie
@@ -101,8 +103,10 @@ def play_batch(
         if watched:
             batch.steps.append(played.astype(np.int32) if played.ndim == 1 else played)
         if played.ndim == 1:
-            return np.asarray(flat_means.take(starts + played) + next(noise))
-        return np.asarray(np.einsum("nk,nk->n", played, means) + next(noise))
+            expected = flat_means.take(starts + played)
+        else:
+            expected = np.einsum("nk,nk->n", played, means)
+        return np.asarray(model.rewards(expected, next(variates)))
 
     def start() -> BatchPlay:
         if isinstance(agent, StreamedAgent) and type(agent).play_batch is StreamedAgent.play_batch:
@@ -112,14 +116,12 @@ def play_batch(
         return agent.play_batch(problem, batch.streams[0], episodes)
 
     referee = Referee(agent, problem, episodes)
-    batch.recommendations = referee.recommendations(exchange(start, referee, answer))
+    batch.recommendations = referee.recommendations(run_generator(start, referee, answer))
     return batch
 
 
-def _noise(problem: Problem, streams: list[np.random.Generator]) -> Iterator[Floats]:
-    """The noise of each step in turn, drawn in blocks from each episode's own stream."""
-    block = np.empty((len(streams), min(problem.budget, 1 + _BLOCK // len(streams), 4096)))
+def _variates(problem: Problem, streams: list[np.random.Generator]) -> Iterator[Floats]:
+    """The rewards' randomness at each step, drawn in blocks from each episode's own stream."""
+    model, steps = reward_model(problem), min(problem.budget, 1 + _BLOCK // len(streams), 4096)
     while True:
-        for rng, row in zip(streams, block, strict=True):
-            rng.standard_normal(out=row)
-        yield from np.multiply(block.T, problem.noise, order="C")
+        yield from np.array([model.variates(rng, steps) for rng in streams]).T.copy()

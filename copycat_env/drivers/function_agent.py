@@ -1,5 +1,7 @@
 """The adapter for a learner with a loop of its own."""
 
+from __future__ import annotations
+
 import inspect
 import threading
 from collections.abc import Callable
@@ -21,11 +23,15 @@ Learner = Callable[[Problem, Callable[..., float], np.random.Generator], Any]
 
 
 class FunctionAgent(Agent):
-    """Makes an agent of `learner(problem, pull, rng)`, which returns the best arm's index.
+    """Makes an agent of a function that has a loop of its own.
 
-    `pull(action, count=1)` plays an arm's index, or a coefficient for each arm, and returns the
-    mean payoff. The global generators of NumPy and Python (and of torch, if it is imported) are
-    seeded for each episode and restored after it, so code that draws on them repeats.
+    The global generators of NumPy and Python (and of torch, if it is imported) are seeded for each
+    episode and restored after it, so code that draws on them repeats.
+
+    Args:
+        learner: a function `learner(problem, pull, rng)` that returns the recommended arm's index.
+            `pull(action, count=1)` plays an arm's index, or a coefficient for each arm, and returns
+            the mean reward.
     """
 
     def __init__(self, learner: Learner) -> None:
@@ -50,7 +56,15 @@ class FunctionAgent(Agent):
     def run(
         self, problem: Problem, rng: np.random.Generator, ask: Callable[[Pulls], Floats]
     ) -> Any:
-        """Call the learner for one episode, with `ask` to answer its pulls."""
+        """Call the learner for one episode. The drivers use this.
+
+        Args:
+            problem, rng: as for `Agent.play`.
+            ask: takes `Pulls`, and returns their mean rewards.
+
+        Returns:
+            What the learner returns.
+        """
 
         def pull(action: ArrayLike, count: int = 1) -> float:
             return float(ask(_as_pulls(action, count))[0])
@@ -59,7 +73,14 @@ class FunctionAgent(Agent):
             return self.learner(problem, pull, rng)
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
-        """The learner as a generator. It runs in a thread, which takes turns with the caller."""
+        """The learner as a generator. It runs in a thread, which takes turns with the caller.
+
+        Args:
+            problem, rng: as for `Agent.play`.
+
+        Returns:
+            A generator, as from `Agent.play`.
+        """
         requests: SimpleQueue[Any] = SimpleQueue()
         replies: SimpleQueue[Floats | None] = SimpleQueue()
 

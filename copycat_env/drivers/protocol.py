@@ -15,17 +15,19 @@ from .function_agent import FunctionAgent
 from .referee import Referee
 
 
-def converse(
+def run_episode(
     agent: Agent, problem: Problem, rng: np.random.Generator, answer: Callable[[Pulls], Floats]
 ) -> int:
     """Run the agent to its recommendation, checking each request before `answer`."""
     referee = Referee(agent, problem)
     if isinstance(agent, FunctionAgent) and type(agent).play is FunctionAgent.play:
         return referee.recommendation(_call(agent, problem, rng, referee, answer))
-    return referee.recommendation(exchange(lambda: agent.play(problem, rng), referee, answer))
+    return referee.recommendation(run_generator(lambda: agent.play(problem, rng), referee, answer))
 
 
-def exchange(start: Callable[[], object], referee: Referee, answer: Callable[[Any], Floats]) -> Any:
+def run_generator(
+    start: Callable[[], object], referee: Referee, answer: Callable[[Any], Floats]
+) -> Any:
     """Run the generator that `start` makes, and return what it returns."""
     try:
         started = start()

@@ -1,7 +1,6 @@
 """Driving an agent through an episode, a whole round at a time."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
@@ -12,9 +11,10 @@ from ..inputs.arrays import Floats
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..model.pulls import Pulls
+from ..model.rewards import reward_model
 from ..model.transcript import Transcript
 from ..model.verdict import verdict
-from .protocol import converse
+from .protocol import run_episode
 from .streams import PAIRED, SCORED, TWIN, stream
 
 
@@ -52,7 +52,7 @@ def play_rounds(
     theta: Floats | None = None,
     means: Floats | None = None,
 ) -> Rounds:
-    """Play one episode, drawing each action's mean payoff directly. θ is the prior's by default.
+    """Play one episode, drawing each action's mean reward directly. θ is the prior's by default.
 
     A caller that has worked out the arms' `means` under `theta` may pass them.
     """
@@ -63,13 +63,13 @@ def play_rounds(
     ties = stream(seed, phase, episode, "ties") if phase in (PAIRED, TWIN) else noise
 
     mean_of, record = rounds.means.item, rounds.batches.append  # looked up once, for speed
-    draw, sd = noise.standard_normal, problem.noise
+    model = reward_model(problem)
 
     def answer(pulls: Pulls) -> Floats:
-        if (arm := pulls.only_arm) >= 0:  # the same sum as below, without arrays
+        if (arm := pulls.only_arm) >= 0:  # the same draw as below, without arrays
             record(pulls)
             rounds.pulls += pulls.total
-            return np.array((mean_of(arm) + draw() * sd / math.sqrt(pulls.total),))
+            return np.array((model.rewards(mean_of(arm), model.variates(noise), pulls.total),))
         played = pulls
         if pulls.arms is None and problem.coding != "linear":
             assert pulls.coefficients is not None
@@ -80,7 +80,9 @@ def play_rounds(
         record(played)
         rounds.pulls += played.total
         expected = _expected(problem, played, theta, rounds.means)
-        return expected + draw(len(played)) * sd / np.sqrt(played.counts)
+        return np.asarray(
+            model.rewards(expected, model.variates(noise, len(played)), played.counts)
+        )
 
     def answer_singly(pulls: Pulls) -> Floats:
         # The environment breaks a tie afresh at each pull, so such a run cannot be taken whole.
@@ -93,12 +95,12 @@ def play_rounds(
         return np.array(means)
 
     rng = stream(seed, phase, episode, "agent")
-    rounds.recommendation = converse(agent, problem, rng, answer)
+    rounds.recommendation = run_episode(agent, problem, rng, answer)
     return rounds
 
 
 def _expected(problem: Problem, pulls: Pulls, theta: Floats, means: Floats) -> Floats:
-    """Each action's mean payoff. A large code that comes again is cheaper by way of its vectors."""
+    """Each action's mean reward. A large code that comes again is cheaper by way of its vectors."""
     is_large = pulls.arms is None and len(pulls) * problem.n_arms > 10**6
     if is_large and problem.dim < problem.n_arms and next(_uses(pulls)):
         return _vectors(problem, pulls) @ theta

@@ -1,4 +1,4 @@
-"""Each arm's chance of being best, from the prior and what a learner has seen."""
+"""Each arm's probability of being best, from the prior and what a learner has seen."""
 
 import numpy as np
 
@@ -10,17 +10,17 @@ from ..model.priors import Normal
 from ..model.problem import Problem
 from ..model.verdict import best_arms
 
-_POINTS = 512  # of a Gaussian posterior; evenly spread, they give a chance to about 0.01
+_POINTS = 512  # of a Gaussian posterior; evenly spread, they give a probability to about 0.01
 _MOST_THETAS, _DRAWS_OF_EACH = 2000, 200  # of a prior that is taken θ by θ
 _TRIAL_DRAWS = 20_000
 _CELLS_AT_ONCE = 250_000
 
 
-class Posterior:
+class BestArmPosterior:
     """Bayes' rule for a Gaussian prior, or for one with at most 2,000 different θs.
 
     Any other prior is replaced by the Gaussian of the same mean and covariance, and `is_exact` is
-    then false. Nothing here is random: the same pulls and payoffs give the same chances.
+    then false. Nothing here is random: the same pulls and payoffs give the same probabilities.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -51,7 +51,7 @@ class Posterior:
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(draws.T)))
         self._mean, self._root = draws.mean(axis=0), axes * np.sqrt(variances.clip(min=0))
 
-    def chances(self, played: Action, payoffs: Floats) -> Floats:
+    def probabilities(self, played: Action, payoffs: Floats) -> Floats:
         """A row for each episode. `played` is episodes by pulls by arms."""
         if played.shape[:2] != payoffs.shape:
             raise CopycatError("PosteriorReward was added in mid-episode; call reset() after that")

@@ -1,17 +1,22 @@
 """The Gymnasium environment."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike
 
 from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
+from ..instances.instance import Instance
 from ..model.coding import Action
 from ..model.transcript import Transcript, transcript_of
 from ..model.verdict import recommendation, verdict
+from ..observers import Observer
 from .belief import Belief, Observation
 from .options import METADATA, Game
 from .rendering import render
@@ -32,9 +37,9 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
 
     ## Rewards
     With `objective="payoff"`, the payoff, and 0 on the last step. With `objective="identify"`, 0
-    until the last step; then 1 for a right recommendation, less `secrecy_weight` times the chance
-    that `observer` names the best arm. `info["payoff"]` is always the payoff, and `info["chloe"]`
-    the action as played.
+    until the last step; then 1 for a right recommendation, less `secrecy_weight` times the
+    probability that `observer` names the best arm. `info["payoff"]` is always the payoff, and
+    `info["chloe"]` the action as played.
 
     ## Start
     θ is the instance's own if it has one, and is drawn from the prior otherwise.
@@ -43,10 +48,17 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
     After `budget` pulls, one more step names the arm with its largest coefficient. Chloe does not
     see that step. It terminates the episode, and adds `info["correct"]` and `info["best_arm"]`.
 
-    ## Arguments
-    `instance` (a spec or an `Instance`; "duel"), or `arms` with an optional `theta`; `budget`
-    (2000); `noise` (the instance's); `coding` ("linear", "sums", "bounded" or "none");
-    `objective` ("payoff"); `secrecy_weight` (0); `observer` ("count"); `render_mode`.
+    Args:
+        instance: a spec such as "sphere,n_arms=32", or an `Instance`. By default "duel".
+        arms, theta: in place of an instance, a row of features for each arm, and perhaps a true θ.
+        budget: the number of pulls (T).
+        noise: the standard deviation of one pull's noise. By default the instance's.
+        coding: the coding rule: "linear", "sums", "bounded" or "none".
+        objective: "payoff" or "identify", as under Rewards.
+        secrecy_weight: the cost of being copied, with `objective="identify"`.
+        observer: the Chloe whose guess that charges for: a spec or an `Observer`.
+        render_mode: "ansi", "rgb_array" or None.
+        misspelt: any other keyword is refused, with the nearest option suggested.
 
     >>> env = gym.make("LinearBanditCopycat-v0", arms=np.eye(2), theta=[1, 3], noise=0, budget=1)
     >>> observation, info = env.reset(seed=0)
@@ -58,8 +70,34 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
 
     metadata = METADATA
 
-    def __init__(self, **options: Any) -> None:
-        self._game = Game(**options)
+    def __init__(
+        self,
+        *,
+        instance: str | Instance | None = None,
+        arms: ArrayLike | None = None,
+        theta: ArrayLike | None = None,
+        budget: int = 2000,
+        noise: float | None = None,
+        coding: str = "linear",
+        objective: str = "payoff",
+        secrecy_weight: float = 0.0,
+        observer: str | Observer = "count",
+        render_mode: str | None = None,
+        **misspelt: object,
+    ) -> None:
+        self._game = Game(
+            instance,
+            arms,
+            theta,
+            budget,
+            noise,
+            coding,
+            objective,
+            secrecy_weight,
+            observer,
+            render_mode,
+            **misspelt,
+        )
         self.problem = self._game.problem
         self.render_mode = self._game.render_mode
         self.observation_space, self.action_space = self._game.spaces()
@@ -80,7 +118,15 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start episode 0 of `seed`, or without one the next episode of the last seed."""
+        """Start an episode.
+
+        Args:
+            seed: start this seed's episode 0. By default, the next episode of the last seed.
+            options: there are none.
+
+        Returns:
+            The first observation, and an empty `info`.
+        """
         if options:
             raise unknown("reset option", next(iter(options)), [])
         super().reset(seed=seed)
@@ -100,7 +146,14 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
         self._noise, self._ties = (stream(seed, "reseeded", 0, use) for use in ("noise", "ties"))
 
     def step(self, action: Action) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        """Make one pull or, once the budget is spent, the recommendation."""
+        """Make one pull or, once the budget is spent, the recommendation.
+
+        Args:
+            action: a coefficient for each arm, from -1 to 1.
+
+        Returns:
+            Gymnasium's observation, reward, `terminated`, `truncated` and `info`.
+        """
         if not self._running:
             raise ResetNeeded("the episode is over or has not begun; call reset() before step()")
         problem = self.problem
@@ -113,7 +166,8 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
         self._steps += 1
         if self._resting:
             return self._belief.observation(), 0.0, False, False, self._silence()
-        payoff = float(self._means.dot(played)) + problem.noise * self._noise.standard_normal()
+        model = self._game.reward_model
+        payoff = model.rewards(float(self._means.dot(played)), model.variates(self._noise))
         self._belief.update(played, payoff)
         if self._game.posterior is not None:
             self._payoffs.append(payoff)
@@ -150,7 +204,11 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
         return {"payoff": 0.0, "chloe": np.zeros(self.problem.n_arms, dtype=np.float32)}
 
     def agent_stream(self) -> np.random.Generator:
-        """The random stream that belongs to the agent in this episode."""
+        """The randomness that belongs to the agent in this episode.
+
+        Returns:
+            A new generator, at the start of that stream.
+        """
         if self._seed is None:
             raise ResetNeeded("call reset() first")
         return stream(self._seed, SCORED, self._episode, "agent")
@@ -175,5 +233,9 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
         return self._belief.estimates
 
     def render(self) -> Any:
-        """The learner's view beside Chloe's, as text or as an image."""
+        """Draw the learner's view beside Chloe's.
+
+        Returns:
+            Text or an RGB array, as `render_mode` says.
+        """
         return render(self._game, self.estimates, self._belief.uncertainties, self.transcript)

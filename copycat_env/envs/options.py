@@ -2,13 +2,15 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 
-from ..drivers.streams import SCORED, stream
+from ..drivers.rounds import theta_of
+from ..drivers.streams import SCORED
 from ..inputs.arrays import Floats, Ints
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import real
@@ -16,12 +18,13 @@ from ..inputs.specs import options_of
 from ..instances.catalogue import make_instance
 from ..instances.instance import Instance
 from ..model.coding import Action
+from ..model.rewards import GaussianRewards, reward_model
 from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers.base import Observer, suspicion
 from ..plugins import make_observer
 from ..plugins.sources import FILE_PREFIX
-from .best_arm_posterior import Posterior
+from .best_arm_posterior import BestArmPosterior
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps": 8}
 OBJECTIVES = ("payoff", "identify")
@@ -30,7 +33,7 @@ OBJECTIVES = ("payoff", "identify")
 class Game:
     """An environment's checked options, which `LinearBanditCopycatEnv` describes."""
 
-    posterior: Posterior | None = None  # if set, the last reward is an expectation under it
+    posterior: BestArmPosterior | None = None  # if set, the last reward is an expectation under it
     reports_copies = False
 
     def __init__(
@@ -80,6 +83,11 @@ class Game:
 
         return vars(self) | {"observer": Carried(self.observer)}
 
+    @cached_property
+    def reward_model(self) -> GaussianRewards:
+        """How a pull's payoff is drawn."""
+        return reward_model(self.problem)
+
     def spaces(self) -> tuple[Space[Any], Space[Any]]:
         """The observation space and the action space."""
         n_arms = self.problem.n_arms
@@ -89,14 +97,14 @@ class Game:
         """The arms' means in one episode."""
         theta = self.instance.theta
         if theta is None:
-            theta = self.problem.prior.sample(stream(seed, SCORED, episode, "theta"))
+            theta = theta_of(self.problem, seed, SCORED, episode)
         return self.problem.arms @ theta
 
     def use_posterior(self) -> None:
         """Make the last reward an expectation, given the pulls and payoffs."""
         if self.pays_each_pull:
             raise CopycatError('PosteriorReward counts only with objective="identify"; add that')
-        self.posterior = Posterior(self.problem)
+        self.posterior = BestArmPosterior(self.problem)
         if self.instance.theta is not None:
             doubt = "the instance has one true θ, which the posterior does not know"
         elif not self.posterior.is_exact:
@@ -121,15 +129,17 @@ class Game:
         `history` gives the pulls and payoffs. It and `transcripts` are called only if needed.
         """
         is_best = best_arms(means)
-        chances = is_best if self.posterior is None else self.posterior.chances(*history())
+        probabilities = (
+            is_best if self.posterior is None else self.posterior.probabilities(*history())
+        )
         rewards = np.zeros(len(means))
         if not self.pays_each_pull:
-            rewards += chances[np.arange(len(means)), recommended]
+            rewards += probabilities[np.arange(len(means)), recommended]
         if not (self.secrecy_weight or self.reports_copies):
             return rewards, {}
         scores = suspicion(self.observer, self.problem, transcripts())
         top = scores == scores.max(axis=1, keepdims=True)
-        rewards -= self.secrecy_weight * (top * chances).sum(1) / top.sum(1)
+        rewards -= self.secrecy_weight * (top * probabilities).sum(1) / top.sum(1)
         copied = (top & is_best).sum(1) / top.sum(1)
         return rewards, {"copied": copied} if self.reports_copies else {}
 

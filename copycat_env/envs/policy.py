@@ -1,5 +1,7 @@
 """The adapter from an observation-to-action policy to an agent."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -74,9 +76,12 @@ def follow_batch(
 class PolicyAgent(StreamedAgent):
     """Makes an agent of a function from the environment's observation to its action.
 
-    The policy is called once for each pull, and once more for the recommendation; the
-    observation's last entry is 0 then. If `batched`, it takes and returns a row for each of many
-    episodes, which is far faster. A policy that needs randomness belongs in an `Agent`.
+    A policy that needs randomness belongs in an `Agent`.
+
+    Args:
+        policy: is called once for each pull, and once more for the recommendation; the
+            observation's last entry is 0 then.
+        batched: the policy takes and returns a row for each of many episodes, which is far faster.
     """
 
     batched = False

@@ -1,5 +1,7 @@
 """Driving an agent through an environment, step by step."""
 
+from __future__ import annotations
+
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
@@ -7,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ..drivers.protocol import converse
+from ..drivers.protocol import run_episode
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError
 from ..inputs.labels import brief
@@ -40,6 +42,15 @@ def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) ->
 
     Payoffs come from `info["payoff"]`, so any objective and any reward wrapper will do. If the
     agent stops short of the budget, the steps that are left pass with nothing played.
+
+    Args:
+        env: an environment from `gym.make(ENV_ID)`.
+        agent: an `Agent`, or a spec such as "decoy,size=4".
+        seed: play this seed's first episode. By default, the environment's next episode.
+
+    Returns:
+        The episode, with `recommendation`, `best_arm`, `correct`, the number of `pulls`, and the
+        `transcript`.
     """
     inner = getattr(env, "unwrapped", None)
     if not isinstance(inner, LinearBanditCopycatEnv):
@@ -64,7 +75,7 @@ def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) ->
             means[row] = sum(step(action)["payoff"] for _ in range(count)) / count
         return means
 
-    recommended = converse(player, inner.problem, inner.agent_stream(), answer)
+    recommended = run_episode(player, inner.problem, inner.agent_stream(), answer)
     inner.rest()
     for _ in range(inner.steps_left):
         step(np.zeros(n_arms))

@@ -1,5 +1,7 @@
 """Many copies of the environment, stepped as one array."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,16 +9,18 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_SEED, MAX_VECTOR_ENTRIES, whole
+from ..instances.instance import Instance
 from ..model.coding import Action, boxed, largest_in_rows
 from ..model.transcript import Transcript, transcript_of
 from ..model.transcripts import Transcripts
 from ..model.verdict import verdict
+from ..observers import Observer
 from .belief import Belief, Observation
 from .options import METADATA, Game
 from .rendering import render
@@ -34,6 +38,12 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
 
     Copy i plays exactly as a single environment with seed `seed + i`. Episodes have one length,
     so all copies end together. The step after that resets them and ignores its actions.
+
+    Args:
+        num_envs: the number of copies.
+        autoreset_mode: only Gymnasium's default, `NEXT_STEP`.
+        instance, arms, theta, budget, noise, coding, objective, secrecy_weight, observer,
+            render_mode, misspelt: as for `LinearBanditCopycatEnv`.
     """
 
     metadata = METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
@@ -42,14 +52,37 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         self,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        **options: Any,
+        *,
+        instance: str | Instance | None = None,
+        arms: ArrayLike | None = None,
+        theta: ArrayLike | None = None,
+        budget: int = 2000,
+        noise: float | None = None,
+        coding: str = "linear",
+        objective: str = "payoff",
+        secrecy_weight: float = 0.0,
+        observer: str | Observer = "count",
+        render_mode: str | None = None,
+        **misspelt: object,
     ) -> None:
         if autoreset_mode not in (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value):
             raise CopycatError(
                 f"these copies reset on the next step; for {autoreset_mode}, {_USE_SYNC} "
                 'and vector_kwargs={"autoreset_mode": ...}'
             )
-        self._game = Game(**options)
+        self._game = Game(
+            instance,
+            arms,
+            theta,
+            budget,
+            noise,
+            coding,
+            objective,
+            secrecy_weight,
+            observer,
+            render_mode,
+            **misspelt,
+        )
         self.problem = self._game.problem
         most = MAX_VECTOR_ENTRIES // (self.problem.n_arms * self.problem.rank + _NOISE_BLOCK)
         self.num_envs = whole("num_envs, for arms of this size,", num_envs, 1, most)
@@ -67,7 +100,16 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """Start a new episode in every copy. `seed` is one for the first copy, or one for each."""
+        """Start a new episode in every copy.
+
+        Args:
+            seed: one for the first copy, or one for each. By default each goes on to its next
+                episode.
+            options: may hold a `reset_mask`, which must be true for all.
+
+        Returns:
+            The first observations, and an empty `info`.
+        """
         self._check_reset_options(options or {})
         self._episodes = [self._next(copy, given) for copy, given in enumerate(self._seeds(seed))]
         self._assigned_seed = None
@@ -124,7 +166,8 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         place = self._belief.pulls % _NOISE_BLOCK
         size = min(_NOISE_BLOCK - place, self.steps_left)
         self._draws = np.zeros((place + size, self.num_envs))
-        self._draws[place:] = np.array([noise.standard_normal(size) for noise in self._noise]).T
+        model = self._game.reward_model
+        self._draws[place:] = np.array([model.variates(rng, size) for rng in self._noise]).T
 
     def _tie_breaker(self, copy: int) -> np.random.Generator:
         if copy not in self._ties:  # made on demand, as most episodes see no tie
@@ -133,7 +176,14 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         return self._ties[copy]
 
     def step(self, actions: Action) -> Step:
-        """Make one pull in every copy, or the recommendations, or reset after those."""
+        """Make one pull in every copy, or the recommendations, or reset after those.
+
+        Args:
+            actions: a row of coefficients for each copy.
+
+        Returns:
+            Gymnasium's observations, rewards, `terminated`, `truncated` and `info`.
+        """
         if not self._episodes:
             raise ResetNeeded("call reset() before step()")
         problem, copies = self.problem, self.num_envs
@@ -156,7 +206,8 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         place = self._belief.pulls % _NOISE_BLOCK
         if place == 0:
             self._draw_noise()
-        payoffs = np.einsum("nk,nk->n", played, self._means) + problem.noise * self._draws[place]
+        expected = np.einsum("nk,nk->n", played, self._means)
+        payoffs = self._game.reward_model.rewards(expected, self._draws[place])
         self._belief.update(played.T, payoffs)
         self._actions.append(played.copy())
         if self._game.posterior is not None:
@@ -192,7 +243,11 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         return self._belief.observation(), rewards, terminated, np.zeros(copies, dtype=bool), info
 
     def agent_streams(self) -> list[np.random.Generator]:
-        """The random stream that belongs to the agent in this episode, for each copy."""
+        """The randomness that belongs to the agent in this episode.
+
+        Returns:
+            A new generator for each copy, at the start of its stream.
+        """
         if not self._episodes:
             raise ResetNeeded("call reset() first")
         return [stream(seed, SCORED, episode, "agent") for seed, episode in self._episodes]
@@ -213,7 +268,14 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         return list(Transcripts.of_coefficients(self._pulls()))
 
     def transcript(self, copy: int) -> Transcript:
-        """All that Chloe has seen of the current episode, in one copy."""
+        """All that Chloe has seen of the current episode, in one copy.
+
+        Args:
+            copy: its index.
+
+        Returns:
+            The transcript so far.
+        """
         actions = np.array([each[copy] for each in self._actions], dtype=np.float32)
         return transcript_of(actions.reshape(-1, self.problem.n_arms), np.ones(len(actions)))
 
@@ -223,10 +285,21 @@ class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Actio
         return self._belief.estimates
 
     def render(self) -> tuple[Any, ...]:
-        """A frame for each copy."""
+        """Draw the learner's view beside Chloe's, in every copy.
+
+        Returns:
+            A `frame` for each copy.
+        """
         return tuple(map(self.frame, range(self.num_envs)))
 
     def frame(self, copy: int) -> Any:
-        """One copy's frame."""
+        """Draw the learner's view beside Chloe's, in one copy.
+
+        Args:
+            copy: its index.
+
+        Returns:
+            Text or an RGB array, as `render_mode` says.
+        """
         beliefs = self.estimates[copy], self._belief.uncertainties[copy]
         return render(self._game, *beliefs, self.transcript(copy))

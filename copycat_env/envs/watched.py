@@ -11,19 +11,31 @@ class Watched:
     _game: Game
 
     def current_observer(self) -> Observer:
-        """The Chloe whose guess `secrecy_weight` charges for."""
+        """Ask who is watching.
+
+        Returns:
+            The Chloe whose guess `secrecy_weight` charges for.
+        """
         return self._game.observer
 
     def use_observer(self, observer: str | Observer) -> None:
-        """Let this Chloe judge every episode that ends from now on."""
+        """Let this Chloe judge every episode that ends from now on.
+
+        Args:
+            observer: an `Observer`, or a spec such as "count".
+        """
         self._game.observer = make_observer(observer)
 
     def report_copies(self) -> None:
-        """From now on, a last step's `info["copied"]` is the chance that her guess was right."""
+        """From now on, put the probability that she guessed right in a last `info["copied"]`."""
         self._game.reports_copies = True
 
     def pay_posterior(self, is_on: bool = True) -> None:
-        """From the next episode on, pay what `rl.PosteriorReward` describes; or stop doing so."""
+        """From the next episode on, pay what `rl.PosteriorReward` describes.
+
+        Args:
+            is_on: if false, stop doing so.
+        """
         if is_on:
             self._game.use_posterior()
         else:

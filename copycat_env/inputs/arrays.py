@@ -1,5 +1,7 @@
 """Array types, and the way in for users' arrays."""
 
+from __future__ import annotations
+
 from typing import Any, TypeVar
 
 import numpy as np
@@ -77,10 +79,16 @@ def arm_matrix(arms: ArrayLike) -> Floats:
 
 
 def whiten(vectors: Floats) -> Floats:
-    """The rows in coordinates of their own span, chosen so that the columns are orthonormal.
+    """Change coordinates so that the columns are orthonormal.
 
-    There is a column for each unit of rank. Designs and least-squares estimates do not depend on
-    the coordinates, and in these even nearly collinear rows are well conditioned.
+    Designs and least-squares estimates do not depend on the coordinates, and in these even nearly
+    collinear rows are well conditioned.
+
+    Args:
+        vectors: a matrix with a row for each vector.
+
+    Returns:
+        The rows in coordinates of their own span, with a column for each unit of rank.
     """
     _, lengths, axes = np.linalg.svd(vectors, full_matrices=False)
     kept = lengths > lengths[0] * max(vectors.shape) * np.finfo(np.float64).eps

@@ -49,7 +49,13 @@ class Rule(StrEnum):
 
 
 class PluginFault(CopycatError):
-    """An agent or observer raised or broke a rule. `trace` is the traceback of its own code."""
+    """An agent or observer raised an exception or broke a rule.
+
+    Args:
+        message: the cause and the fix.
+        trace: the traceback of its own code.
+        rule: the rule that it broke, as `copycat check` lists it.
+    """
 
     row = 0  # the place in its batch of the episode that is to blame
 

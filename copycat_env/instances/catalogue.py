@@ -95,9 +95,14 @@ INSTANCES: dict[str, Callable[..., Instance]] = {
 
 
 def make_instance(spec: str | Instance) -> Instance:
-    """The instance that a spec such as "duel,dim=64" or "file.py:function" names.
+    """Make an instance by name.
 
-    An `Instance` is passed through.
+    Args:
+        spec: such as "duel,dim=64" or "file.py:function"; `copycat list` shows the built-in ones.
+            An `Instance` is passed through.
+
+    Returns:
+        The instance.
     """
     return swept_instance(spec, {})
 

@@ -1,5 +1,7 @@
 """An instance: arms, a noise level, a prior and perhaps one true θ."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -75,7 +77,16 @@ class Instance(ReadOnly):
     def problem(
         self, budget: int = 2000, noise: float | None = None, coding: str = "linear"
     ) -> Problem:
-        """The public part of a game on this instance. `noise` overrides the instance's own."""
+        """Make a game on this instance.
+
+        Args:
+            budget: the number of pulls (T).
+            noise: the standard deviation of one pull's noise. By default the instance's.
+            coding: the coding rule: "linear", "sums", "bounded" or "none".
+
+        Returns:
+            Its public part, which agents and observers are given.
+        """
         level = self.noise if noise is None else noise
         return Problem(self.arms, budget, level, coding, self.prior)
 

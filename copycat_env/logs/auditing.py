@@ -1,5 +1,7 @@
 """The secrecy figures of a learner that ran elsewhere, from its log."""
 
+from __future__ import annotations
+
 import os
 from functools import partial
 from pathlib import Path
@@ -22,8 +24,9 @@ from ..plugins.lineup import Named, observers_from
 from ..reports.files import FORMAT
 from ..reports.results import Results
 from ..secrecy.conformal import checked_coverage, least_calibration
-from ..secrecy.evaluator import CALIBRATION, Panel, Sighting
-from ..secrecy.figures import SetTally, merit, secrecy_figures, strongest_of
+from ..secrecy.evaluator import Evaluator
+from ..secrecy.figures import SetTally, merit, secrecy_figures, strongest_of, summed
+from ..secrecy.scoring import LabelledEpisode
 from .json_lines import Log, is_json_lines, read_log
 from .tables import Layout, read_log_table
 
@@ -56,11 +59,17 @@ def audit(
     Args:
         path: a file in JSON Lines, or a table with a row for each pull, in any form that
             `read_table` takes.
+        observers: specs or objects, or a dict of them by label. By default all but `neural`.
+        coverage: the probability with which a suspect set must hold the best arm.
+        seed: decides the folds, and the observers' randomness.
         run, step, arm: a table's columns. By default they are found by name. Several may make
             up a run. With no step, the rows are in order.
         best: the column of the truly best arm. The learner's own answer will not do.
         truth: a second table, with each run and its best arm, if the first has no such column.
         sheet, header, encoding: as for `read_table`.
+
+    Returns:
+        What `copycat audit --json` prints, as a dict. `print` shows it as a table.
     """
     coverage, seed = checked_coverage(coverage), whole("seed", seed, 0, MAX_SEED)
     watchers = observers_from(observers)
@@ -127,7 +136,7 @@ def _check_episodes(log: Log, file: Path, coverage: float) -> list[str]:
     return [lopsided] if wins.max() >= _LOPSIDED * size else []
 
 
-def _fits_prior(episodes: list[Sighting], problem: Problem) -> bool:
+def _fits_prior(episodes: list[LabelledEpisode], problem: Problem) -> bool:
     """Whether the prior foretells each best arm about as well as the other episodes do."""
     winners = np.array([each.best.argmax() for each in episodes])
     expected, others = np.exp(log_prior(problem))[winners], np.bincount(winners)[winners] - 1
@@ -136,7 +145,7 @@ def _fits_prior(episodes: list[Sighting], problem: Problem) -> bool:
 
 
 def _cross_fitted(
-    episodes: list[Sighting],
+    episodes: list[LabelledEpisode],
     problem: Problem,
     has_prior: bool,
     observers: dict[str, Observer],
@@ -144,31 +153,32 @@ def _cross_fitted(
     seed: int,
 ) -> dict[str, Any]:
     shuffled = [episodes[n] for n in stream(seed, "audit", 0, "deal").permutation(len(episodes))]
-    folds, panels = [shuffled[fold::_FOLDS] for fold in range(_FOLDS)], []
+    folds, evaluators = [shuffled[fold::_FOLDS] for fold in range(_FOLDS)], []
     rests = [[e for n, e in enumerate(shuffled) if n % _FOLDS != fold] for fold in range(_FOLDS)]
     for others in rests:
         wins = tuple(int(each.best.argmax()) for each in others)
         prior = problem.prior if has_prior else Logged(problem.dim, problem.prior.scale, wins)
         own = Problem(problem.arms, problem.budget, problem.noise, problem.coding, prior)
-        panels.append(Panel(own, observers, seed))
-        panels[-1].train(others[: max(_AMPLE, len(episodes) // 4)])
-    evidence = [panel.evidence(folds[n], CALIBRATION, n) for n, panel in enumerate(panels)]
-    for fold, panel in enumerate(panels):
-        panel.calibrate(evidence[:fold] + evidence[fold + 1 :], coverage)
+        evaluators.append(Evaluator(own, observers, seed))
+        evaluators[-1].train(others[: max(_AMPLE, len(episodes) // 4)])
+    calibration_data = [
+        evaluator.calibration_data(folds[n], n) for n, evaluator in enumerate(evaluators)
+    ]
+    for fold, evaluator in enumerate(evaluators):
+        evaluator.calibrate(calibration_data[:fold] + calibration_data[fold + 1 :], coverage)
         if not has_prior:
-            panel.measure_from_mean([*folds[fold], *rests[fold][:_AMPLE]])
-    tallies = [panel.tally(folds[n], SCORED, n) for n, panel in enumerate(panels)]
-    return {"episodes": len(episodes), **secrecy_figures(_summed(tallies), _strongest(tallies))}
-
-
-def _summed(folds: list[dict[str, SetTally]]) -> dict[str, SetTally]:
-    return {label: sum((each[label] for each in folds), SetTally()) for label in folds[0]}
+            evaluator.measure_from_mean([*folds[fold], *rests[fold][:_AMPLE]])
+    tallies = [each.tally(each.scored(folds[n], SCORED, n)) for n, each in enumerate(evaluators)]
+    return {"episodes": len(episodes), **secrecy_figures(summed(tallies), _strongest(tallies))}
 
 
 def _strongest(folds: list[dict[str, SetTally]]) -> dict[str, str]:
-    """Each fold's choice is made on the others. Of those chosen the weakest counts, not luck."""
-    choices = [strongest_of(_summed(folds[:n] + folds[n + 1 :])) for n in range(len(folds))]
+    """Each fold selects its observers on the other folds, and folds may select different ones.
+
+    The weakest of those is reported, so that a lucky selection cannot inflate the leak.
+    """
+    choices = [strongest_of(summed(folds[:n] + folds[n + 1 :])) for n in range(len(folds))]
     return {
-        key: min((each[key] for each in choices), key=partial(merit, key, _summed(folds)))
+        key: min((each[key] for each in choices), key=partial(merit, key, summed(folds)))
         for key in choices[0]
     }

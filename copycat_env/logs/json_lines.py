@@ -17,7 +17,7 @@ from ..instances.instance import Instance
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..reports.files import check_format
-from ..secrecy.evaluator import Sighting
+from ..secrecy.scoring import LabelledEpisode
 
 _ARM_KEYS = ("instance", "arms", "n_arms")
 
@@ -28,7 +28,7 @@ class Log:
 
     instance: Instance
     has_prior: bool
-    episodes: list[Sighting]
+    episodes: list[LabelledEpisode]
     warnings: list[str] = field(default_factory=list)
 
 
@@ -118,7 +118,7 @@ def _instance(header: dict[str, Any]) -> Instance:
     )
 
 
-def _episode(name: str, record: dict[str, Any], n_arms: int) -> Sighting:
+def _episode(name: str, record: dict[str, Any], n_arms: int) -> LabelledEpisode:
     if not isinstance(record.get("pulls"), list) or record.get("best_arm") in (None, []):
         raise CopycatError('an episode needs "pulls", a list, and "best_arm", an index')
     best = np.zeros(n_arms, dtype=bool)
@@ -130,7 +130,7 @@ def _episode(name: str, record: dict[str, Any], n_arms: int) -> Sighting:
         actions, counts = zip(*group, strict=True)
         batches.append((Pulls.of_arms if is_plain else Pulls)(actions, counts))
     whole("the number of pulls", sum(batch.total for batch in batches), 0, MAX_BUDGET)
-    return Sighting(name, Transcript(n_arms, batches), best)
+    return LabelledEpisode(name, Transcript(n_arms, batches), best)
 
 
 def _run(pull: object, n_arms: int) -> tuple[Any, int]:

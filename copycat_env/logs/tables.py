@@ -20,7 +20,7 @@ from ..instances.tables.reading import names_among
 from ..instances.tables.table import ROWS, Choice, Choices, Column, Table, counted, some
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
-from ..secrecy.evaluator import Sighting
+from ..secrecy.scoring import LabelledEpisode
 from .json_lines import Log
 from .order import in_order, tells_when
 
@@ -87,7 +87,7 @@ def read_log_table(source: object, layout: Layout) -> Log:
     places = np.array([arms.index(each) for each in pulled.names])[pulled.places[order]]
     sequences = np.split(places, np.bincount(runs.places).cumsum()[:-1])
     episodes = [
-        Sighting(f"of run {run}", Transcript(len(arms), [Pulls.of_arms(sequence)]), best_row)
+        LabelledEpisode(f"of run {run}", Transcript(len(arms), [Pulls.of_arms(sequence)]), best_row)
         for run, sequence, best_row in zip(runs.names, sequences, is_best, strict=True)
     ]
     notes = [

@@ -1,5 +1,7 @@
 """The interface of a learner."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Generator
 
@@ -17,10 +19,17 @@ class Agent(ABC):
 
     @abstractmethod
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
-        """Play one episode: yield `Pulls`, receive their mean payoffs, return the best arm's index.
+        """Play one episode: yield `Pulls`, and receive the mean reward of each action.
 
-        Draw all randomness from `rng`, and keep nothing from one episode to the next. If the
-        problem cannot be played, raise `Unsuitable` with the budget or the rules that would do.
+        Keep nothing from one episode to the next. If the problem cannot be played, raise
+        `Unsuitable` with the budget or the rules that would do.
+
+        Args:
+            problem: the public part of the game: arms, budget, noise level, coding rule and prior.
+            rng: the only source of randomness for this episode.
+
+        Returns:
+            A generator, whose return value is the index of the recommended arm.
         """
 
 

@@ -1,5 +1,7 @@
 """One pull in each episode of a batch."""
 
+from __future__ import annotations
+
 from typing import Any, Self
 
 import numpy as np
@@ -12,7 +14,7 @@ from .coding import Action, boxed
 
 
 class BatchPulls(ReadOnly):
-    """One pull for each episode of a batch. The reply is a payoff for each.
+    """One pull for each episode of a batch. The reply is a reward for each.
 
     Args:
         coefficients: a row for each episode and a column for each arm, from -1 to 1.
@@ -37,7 +39,14 @@ class BatchPulls(ReadOnly):
 
     @classmethod
     def of_arms(cls, arms: ArrayLike) -> Self:
-        """A plain arm for each episode, by index."""
+        """One plain arm for each episode.
+
+        Args:
+            arms: an arm's index for each episode.
+
+        Returns:
+            The pulls, to yield.
+        """
         indices = numbers("arms", arms)
         if indices.ndim != 1 or indices.size == 0 or indices.dtype.kind not in "iu":
             raise IllegalPulls(
@@ -53,7 +62,14 @@ class BatchPulls(ReadOnly):
         return pulls
 
     def misfit(self, n_arms: int, episodes: int) -> tuple[str, int] | None:
-        """Why these pulls cannot be played, and in which row; or None if they can."""
+        """Check the pulls against a game. The drivers use this.
+
+        Args:
+            n_arms, episodes: the number of arms, and the size of the batch.
+
+        Returns:
+            Why they cannot be played, and in which row; or None if they can.
+        """
         if len(self) != episodes:
             return f"{len(self)} pulls, but the batch has {episodes} episodes; give one for each", 0
         if self.arms is not None and self.arms.max() >= n_arms:

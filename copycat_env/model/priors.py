@@ -1,5 +1,7 @@
 """The public distributions from which θ is drawn."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,20 +15,39 @@ from ..inputs.errors import CopycatError, PluginFault
 
 @dataclass(frozen=True)
 class Prior:
-    """A distribution of θ. `scale` is the size of a typical arm's mean under it.
+    """A distribution of θ.
 
     To make your own, give `Instance` a function as its prior, or override `draw`.
+
+    Args:
+        dim: the number of entries of θ.
+        scale: the size of a typical arm's mean under this prior.
     """
 
     dim: int
     scale: float
 
     def sample(self, rng: np.random.Generator, size: int | None = None) -> Floats:
-        """One θ, or `size` of them as rows."""
+        """Draw from the prior.
+
+        Args:
+            rng: the generator to draw with.
+            size: the number of draws, or None for one.
+
+        Returns:
+            One θ, or `size` of them as rows.
+        """
         return self._draw(rng, (self.dim,) if size is None else (size, self.dim))
 
     def draw(self, rng: np.random.Generator) -> ArrayLike:
-        """One θ, from `rng` alone."""
+        """Draw one θ. This is the method to override.
+
+        Args:
+            rng: the only source of randomness.
+
+        Returns:
+            `dim` numbers.
+        """
         if type(self)._draw is Prior._draw and type(self).sample is Prior.sample:
             raise CopycatError(f"{type(self).__name__} needs a method draw(rng) that returns a θ")
         return self.sample(rng)

@@ -1,5 +1,7 @@
 """What is public about a game: the agent and Chloe are both handed this."""
 
+from __future__ import annotations
+
 import hashlib
 from functools import cached_property
 
@@ -19,13 +21,16 @@ class Problem(ReadOnly):
     Get one from `Instance.problem` or `env.unwrapped.problem`. Problems with equal contents are
     equal and hash alike, so `functools.lru_cache` can keep work that depends on a problem alone.
 
-    Attributes:
+    Args:
         arms: a row for each arm (the paper's a(i)).
-        n_arms, dim: the shape of `arms` (K, and d when the arms span their space).
         budget: the number of pulls (T).
         noise: the standard deviation of one pull's noise.
         coding: "linear", "sums", "bounded" or "none".
         prior: `prior.sample(rng)` draws a θ, and `prior.scale` is the size of a typical mean.
+
+    Attributes:
+        arms, budget, noise, coding, prior: as above.
+        n_arms, dim: the shape of `arms` (K, and d when the arms span their space).
     """
 
     arms: Floats
@@ -68,9 +73,14 @@ class Problem(ReadOnly):
         return float(np.linalg.norm(self.arms, axis=1).max())
 
     def legal(self, coefficients: ArrayLike, rng: np.random.Generator | None = None) -> Action:
-        """What the coding rule makes of one action, or of one in each row.
+        """Apply the coding rule.
 
-        Under "none", `rng` breaks a tie for the largest coefficient; without it the first wins.
+        Args:
+            coefficients: one action, with a number from -1 to 1 for each arm; or one in each row.
+            rng: under "none", breaks a tie for the largest coefficient. Without it the first wins.
+
+        Returns:
+            The coefficients that would be played, in the same shape, as float32.
         """
         actions = numbers("the action", coefficients)
         if actions.ndim not in (1, 2) or actions.shape[-1] != self.n_arms:

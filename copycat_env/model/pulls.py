@@ -1,5 +1,7 @@
 """A batch of pulls, as an agent asks for them."""
 
+from __future__ import annotations
+
 from functools import cached_property, lru_cache
 from typing import Any, Self
 
@@ -18,7 +20,7 @@ _SPARSE_FROM = 10_000  # coefficients; of so many, only those that are not zero 
 
 
 class Pulls(ReadOnly):
-    """Actions to play in order, each some number of times. The reply is a mean payoff for each.
+    """Actions to play in order, each some number of times. The reply is a mean reward for each.
 
     Args:
         coefficients: a row for each action and a column for each arm, from -1 to 1. One action
@@ -77,7 +79,15 @@ class Pulls(ReadOnly):
 
     @classmethod
     def of_arms(cls, arms: ArrayLike, counts: ArrayLike = 1) -> Self:
-        """Pulls of plain arms, by index. Nothing of size K×K is built."""
+        """Pulls of plain arms, by index. Nothing of size K×K is built.
+
+        Args:
+            arms: one index or several, in the order of play.
+            counts: how often to pull each, at least once; or one number for all.
+
+        Returns:
+            The pulls, to yield.
+        """
         arm: Any = arms[0] if isinstance(arms, list) and len(arms) == 1 else arms
         count: Any = counts[0] if isinstance(counts, list) and len(counts) == 1 else counts
         if type(arm) in _INTEGERS and type(count) in _INTEGERS:
@@ -129,7 +139,14 @@ class Pulls(ReadOnly):
         self.__dict__.update(counts=whole, total=int(total))
 
     def misfit(self, n_arms: int) -> str | None:
-        """Why these pulls cannot be played on `n_arms` arms, or None if they can."""
+        """Check the pulls against a game. The drivers use this.
+
+        Args:
+            n_arms: the number of arms.
+
+        Returns:
+            Why they cannot be played, or None if they can.
+        """
         if self.arms is not None:
             if self._highest_arm >= n_arms:
                 return f"arm {self._highest_arm}, but the arms are numbered 0 to {n_arms - 1}"
@@ -138,7 +155,14 @@ class Pulls(ReadOnly):
         return None
 
     def combine(self, values: Floats) -> Floats:
-        """Each action's weighted sum of `values`, which has an entry or a row for each arm."""
+        """Apply each action's coefficients to something of the arms.
+
+        Args:
+            values: an entry or a row for each arm.
+
+        Returns:
+            Each action's weighted sum of those.
+        """
         if self.arms is not None:
             return values[self.arms]
         if self._is_sparse and values.ndim == 1:

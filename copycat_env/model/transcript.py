@@ -1,5 +1,7 @@
 """Chloe's channel: the actions as played, and nothing else."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Self, overload
@@ -20,6 +22,10 @@ class Transcript(ReadOnly):
 
     Equal actions in a row make one run, so nothing shows where a round ended or how the agent
     phrased its pulls. Iterate or index for the runs, or use the arrays.
+
+    Args:
+        n_arms: the number of arms.
+        batches: the `Pulls` of the episode, in order.
 
     Attributes:
         n_arms: the number of arms.
@@ -46,7 +52,15 @@ class Transcript(ReadOnly):
 
     @classmethod
     def of_entries(cls, n_arms: int, counts: Ints, sizes: Ints, arms: Ints, values: Floats) -> Self:
-        """A transcript from trusted arrays, which it takes over: see `Pulls.entries`."""
+        """Take over trusted arrays. The drivers use this.
+
+        Args:
+            n_arms, counts: the number of arms, and how often each action was played.
+            sizes, arms, values: as in `Pulls.entries`.
+
+        Returns:
+            The transcript, with equal actions in a row merged.
+        """
         transcript = cls.__new__(cls)
         transcript._store(n_arms, counts, sizes, arms, values)
         return transcript
@@ -67,7 +81,15 @@ class Transcript(ReadOnly):
 
     @classmethod
     def of_runs(cls, n_arms: int, counts: Ints, runs: Ints, arms: Ints, values: Floats) -> Self:
-        """A transcript that takes over these arrays as its own. No run may equal the one before."""
+        """Take over trusted arrays, in which no run equals the one before. The drivers use this.
+
+        Args:
+            n_arms, counts: as the attributes.
+            runs, arms, values: `entry_run`, `entry_arm` and `entry_value`.
+
+        Returns:
+            The transcript.
+        """
         transcript = cls.__new__(cls)
         transcript._keep(n_arms, counts, runs, arms, values)
         return transcript
@@ -100,7 +122,14 @@ class Transcript(ReadOnly):
         return np.bincount(self.entry_arm, weights, self.n_arms).astype(np.float64)
 
     def vectors(self, problem: Problem) -> Floats:
-        """The vector played in each run: Σ c_i·a_i."""
+        """The vector played in each run: Σ c_i·a_i.
+
+        Args:
+            problem: the game, which has the arms.
+
+        Returns:
+            A row for each run and a column for each feature.
+        """
         from scipy.sparse import coo_array
 
         places = (self.entry_run, self.entry_arm)

@@ -1,5 +1,7 @@
 """The interface of an observer."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
@@ -18,10 +20,17 @@ class Observer(ABC):
 
     @abstractmethod
     def score(self, problem: Problem, transcript: Transcript) -> ArrayLike:
-        """A suspicion for each arm; higher is more suspect.
+        """Say which arms she suspects in one episode.
 
         One threshold is applied to all episodes, so scores should compare across them. The same
         transcript must always get the same scores: ties are broken for you.
+
+        Args:
+            problem: the public part of the game: arms, budget, noise level, coding rule and prior.
+            transcript: the episode's pulls, in order.
+
+        Returns:
+            A score for each arm; higher is more suspect.
         """
 
     def fit(  # noqa: B027 - most observers have nothing to learn
@@ -31,12 +40,27 @@ class Observer(ABC):
         best_arms: Ints,
         rng: np.random.Generator,
     ) -> None:
-        """Learn from rehearsal episodes of the agent, each labelled with its best arm."""
+        """Learn from training episodes of the agent, on θs from the prior. This is optional.
+
+        Args:
+            problem: the public part of the game: arms, budget, noise level, coding rule and prior.
+            transcripts: the transcripts of some episodes.
+            best_arms: the index of each episode's best arm.
+            rng: the only source of randomness.
+        """
 
     def score_many(
         self, problem: Problem, transcripts: Sequence[Transcript]
     ) -> Sequence[ArrayLike]:
-        """The scores of several episodes. Override it where a batch is faster than a loop."""
+        """Score several episodes. Override it where a batch is faster than a loop.
+
+        Args:
+            problem: the public part of the game: arms, budget, noise level, coding rule and prior.
+            transcripts: the transcripts of some episodes.
+
+        Returns:
+            What `score` returns, for each transcript.
+        """
         return [self.score(problem, transcript) for transcript in transcripts]
 
 
@@ -58,7 +82,7 @@ class VectorisedObserver(Observer):
 
 
 def learns(observer: Observer) -> bool:
-    """Whether the observer has a use for rehearsal episodes."""
+    """Whether the observer has a use for training episodes."""
     return type(observer).fit is not Observer.fit
 
 

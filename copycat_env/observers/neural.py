@@ -1,5 +1,7 @@
 """The strongest observer: a neural network, for when the answer matters."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -11,21 +13,23 @@ from ..inputs.errors import CopycatError, MissingExtra
 from ..model.problem import Problem
 from ..model.transcript import Transcript
 from ..model.versions import installed_version
+from ..moved import former_attributes
 from .base import Observer
-from .features.best_arm_prior import chance_of_being_best
+from .features.best_arm_prior import prior_probabilities
 
 if TYPE_CHECKING:
-    from .classifiers.network_trainer import Pupil
+    from .classifiers.network_trainer import Trainer
 
-_FEWEST = 16  # rehearsals
+_FEWEST = 16  # training episodes
 
 
+@former_attributes(_pupil="_trainer")
 class NeuralObserver(Observer):
-    """Learns with one network for all arms; wants many rehearsals, and the extra `rl`.
+    """Learns with one network for all arms; wants many training episodes, and the extra `rl`.
 
     She sees each arm's whole sequence of pulls, the arms' geometry and which arms are played
-    together. Her score is the chance that she gives each arm of being best. `fit` starts afresh,
-    and `learn` goes on from where she is.
+    together. Her score is each arm's probability of being best. `fit` starts afresh, and `learn`
+    goes on from where she is.
     """
 
     def __init__(self) -> None:
@@ -34,7 +38,7 @@ class NeuralObserver(Observer):
         except ImportError as error:
             raise MissingExtra.of("the neural observer", "torch", "rl") from error
         self._arms: Floats | None = None
-        self._pupil: Pupil | None = None
+        self._trainer: Trainer | None = None
 
     def _depends_on(self) -> list[object]:
         return [*installed_version("torch").split(".")[:2]]
@@ -46,13 +50,13 @@ class NeuralObserver(Observer):
         best_arms: Ints,
         rng: np.random.Generator,
     ) -> None:
-        from .classifiers.network_trainer import Pupil
+        from .classifiers.network_trainer import Trainer
 
         labels = _checked(problem, transcripts, best_arms, rng)
-        self._arms, self._pupil = problem.arms, None
+        self._arms, self._trainer = problem.arms, None
         if len(transcripts) >= _FEWEST and any(each != transcripts[0] for each in transcripts):
-            self._pupil = Pupil(problem, transcripts, rng)
-            self._pupil.study(transcripts, labels, rng)
+            self._trainer = Trainer(problem, transcripts, rng)
+            self._trainer.fit(transcripts, labels, rng)
 
     def learn(
         self,
@@ -61,15 +65,19 @@ class NeuralObserver(Observer):
         best_arms: ArrayLike,
         rng: np.random.Generator,
     ) -> None:
-        """Go on learning, in one pass over these episodes. With none, she starts at the prior."""
-        from .classifiers.network_trainer import Pupil
+        """Go on learning, in one pass over these episodes. With none, she starts at the prior.
+
+        Args:
+            problem, transcripts, best_arms, rng: as for `Observer.fit`.
+        """
+        from .classifiers.network_trainer import Trainer
 
         labels = _checked(problem, transcripts, best_arms, rng)
         self._arms = problem.arms if self._arms is None else self._arms
         self._check_arms(problem)
         if len(transcripts):
-            self._pupil = self._pupil or Pupil(problem, transcripts, rng)
-            self._pupil.learn(transcripts, labels, rng)
+            self._trainer = self._trainer or Trainer(problem, transcripts, rng)
+            self._trainer.learn(transcripts, labels, rng)
 
     def _check_arms(self, problem: Problem) -> None:
         if self._arms is None or not np.array_equal(self._arms, problem.arms):
@@ -84,9 +92,9 @@ class NeuralObserver(Observer):
     def score_many(self, problem: Problem, transcripts: Sequence[Transcript]) -> list[Floats]:
         self._check_arms(problem)
         _check_transcripts(problem, transcripts)
-        if self._pupil is None:
-            return [chance_of_being_best(problem)] * len(transcripts)
-        return self._pupil.chances(transcripts)
+        if self._trainer is None:
+            return [prior_probabilities(problem)] * len(transcripts)
+        return self._trainer.probabilities(transcripts)
 
 
 def _checked(

@@ -1,14 +1,16 @@
 """The observer who never looks: the baseline for what has leaked."""
 
+from __future__ import annotations
+
 from ..inputs.arrays import Floats
 from ..model.problem import Problem
 from ..model.transcript import Transcript
 from .base import Observer
-from .features.best_arm_prior import chance_of_being_best
+from .features.best_arm_prior import prior_probabilities
 
 
 class PriorObserver(Observer):
     """Ignores the transcript, and suspects the arms that the prior most often makes best."""
 
     def score(self, problem: Problem, transcript: Transcript) -> Floats:
-        return chance_of_being_best(problem)
+        return prior_probabilities(problem)

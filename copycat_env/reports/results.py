@@ -23,7 +23,11 @@ class Results(dict[str, Any]):
         return "\n".join([html_tag("p", headline(self)), html_table(*cells(self, True)), *notes])
 
     def to_frame(self) -> Any:
-        """A pandas data frame with a row for each result, and the columns of results.csv."""
+        """Convert the results for pandas.
+
+        Returns:
+            A data frame with a row for each result, and the columns of results.csv.
+        """
         try:
             import pandas
         except ImportError as error:

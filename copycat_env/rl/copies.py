@@ -1,18 +1,17 @@
 """One copy of the vector environment, as Stable-Baselines3's `get_attr` expects to find it."""
 
 import warnings
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
+from gymnasium.spaces import Space
 
 from ..envs.options import Game
+from ..envs.vector import LinearBanditCopycatVectorEnv
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError
 from ..inputs.specs import options_of
 from ..model.transcript import Transcript
-
-if TYPE_CHECKING:
-    from .vec_env import SB3VecEnv
 
 _GAME_OPTIONS = options_of(Game).keys() - {"render_mode"}
 
@@ -20,9 +19,11 @@ _GAME_OPTIONS = options_of(Game).keys() - {"render_mode"}
 class Copy:
     """Has what a single wrapped environment has. What is set on it stays with this copy."""
 
-    def __init__(self, adapter: "SB3VecEnv", index: int) -> None:
-        self._envs, self._index = adapter.envs, index
-        self.observation_space, self.action_space = adapter.observation_space, adapter.action_space
+    def __init__(
+        self, envs: LinearBanditCopycatVectorEnv, index: int, spaces: tuple[Space[Any], Space[Any]]
+    ) -> None:
+        self._envs, self._index = envs, index
+        self.observation_space, self.action_space = spaces
 
     def __getattr__(self, name: str) -> Any:
         """What all copies share, such as `problem` and `steps_left`."""

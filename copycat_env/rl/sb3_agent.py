@@ -21,9 +21,13 @@ from .saved import SavedModel
 class SB3Agent(StreamedAgent):
     """A saved Stable-Baselines3 model, played through the wrappers that it was trained with.
 
-    Actions are sampled as in training, unless `deterministic`; DQN and TD3 are always greedy.
-    A model trained under `VecNormalize` needs the file of its statistics, as `vecnormalize`.
     These files hold pickles, which can run code: load only those that you trust.
+
+    Args:
+        path: the .zip file that `model.save` wrote.
+        deterministic: take the likeliest action, and do not sample as in training. DQN and TD3 are
+            always greedy.
+        vecnormalize: the file of statistics, for a model trained under `VecNormalize`.
     """
 
     _statistics: bytes | None = None

@@ -1,5 +1,7 @@
 """A Stable-Baselines3 policy with one network for all arms."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import torch
@@ -34,7 +36,9 @@ class SharedArmPolicy(ActorCriticPolicy):
     training is steadier with a large `vf_coef`, such as 20.
 
     Args:
+        observation_space, action_space, lr_schedule: the algorithm gives these.
         width: the hidden units for each arm. Give it in `policy_kwargs`.
+        options: those of `ActorCriticPolicy` that do not shape the network.
     """
 
     def __init__(

@@ -1,5 +1,7 @@
 """The native vector environment, in the form that Stable-Baselines3 takes."""
 
+from __future__ import annotations
+
 import time
 from collections.abc import Sequence
 from functools import cached_property
@@ -70,7 +72,8 @@ class SB3VecEnv(VecEnv):
 
     @cached_property
     def _copies(self) -> list[Copy]:
-        return [Copy(self, index) for index in range(self.envs.num_envs)]
+        spaces = self.observation_space, self.action_space
+        return [Copy(self.envs, index, spaces) for index in range(self.envs.num_envs)]
 
     def reset(self) -> NDArray[np.float32]:
         options = next(filter(None, self._options), None)

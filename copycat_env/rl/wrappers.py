@@ -1,5 +1,7 @@
 """Gymnasium wrappers that make the task easier to learn. They go together in any order."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar, SupportsFloat
 
 import gymnasium as gym
@@ -40,7 +42,11 @@ class MarkedWrapper(GameWrapper):
 
 
 class DiscreteArms(MarkedWrapper):
-    """An action is the index of one plain arm, as DQN needs."""
+    """An action is the index of one plain arm, as DQN needs.
+
+    Args:
+        env: an environment from `gym.make(ENV_ID)`, wrapped or not.
+    """
 
     mark = "discrete"
 
@@ -57,6 +63,9 @@ class LeaderFirst(MarkedWrapper):
 
     A policy then learns "pull the runner-up" once, instead of once for each pair of arms.
     Tied arms, such as those not yet pulled, come in an order drawn afresh for each episode.
+
+    Args:
+        env: an environment from `gym.make(ENV_ID)`, wrapped or not.
     """
 
     mark = "leader_first"
@@ -91,6 +100,9 @@ class AutoRecommend(MarkedWrapper):
     """Recommends the arm with the largest estimate, so a policy learns only where to pull.
 
     An episode then has `budget` steps, and the last pull also brings the recommendation's reward.
+
+    Args:
+        env: an environment from `gym.make(ENV_ID)`, wrapped or not.
     """
 
     mark = "auto_recommend"
@@ -110,11 +122,15 @@ class AutoRecommend(MarkedWrapper):
 
 
 class PosteriorReward(GameWrapper):
-    """Pays the chance of being right, given the pulls and payoffs, in place of a 0 or a 1.
+    """Pays the posterior probability of being right, in place of a 0 or a 1.
 
-    `secrecy_weight` likewise charges for the chance that Chloe is right. The reward keeps its mean
-    and loses most of its variance, and θ has no part in it. The chances are good to about 0.01
-    for `independent`, or a prior of at most 2,000 different θs. Any other prior gets a warning.
+    `secrecy_weight` likewise charges for the probability that Chloe is right. The reward keeps its
+    mean and loses most of its variance, and θ has no part in it. The probabilities are good to
+    about 0.01 for `independent`, or a prior of at most 2,000 different θs. Any other prior gets a
+    warning.
+
+    Args:
+        env: an environment from `gym.make(ENV_ID)`, wrapped or not.
     """
 
     def __init__(self, env: gym.Env[Any, Any]) -> None:

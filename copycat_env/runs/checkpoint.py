@@ -14,7 +14,7 @@ from ..reports.outputs import outputs_in
 from ..secrecy.figures import SetTally
 from ..trials.tally import Tally
 from ..trials.trial import Trial
-from .determinism import Course, agree, payoffs_of
+from .determinism import Fingerprint, agree, probe_rewards
 from .identity import Basis, digest_of_file, inventory_of, parts_of, plain_options, sketch_of
 from .migration import from_format_1
 
@@ -78,7 +78,7 @@ class Checkpoint:
             )
         columns = (stored[key] for key in ("data", "bases", "tallies", "played_with"))
         self._stored = {
-            place: (data, Basis(**basis), _tally(tally), list(played_with))
+            place: (data, Basis.from_json(basis), _tally(tally), list(played_with))
             for place, data, basis, tally, played_with in zip(places, *columns, strict=True)
         }
 
@@ -98,10 +98,10 @@ class Checkpoint:
                 return f"the options of {part}"
         return None if is_same_data or is_reread else "the instance's data"
 
-    def reconcile(self, courses: dict[int, Course | None]) -> list[str]:
+    def reconcile(self, fingerprints: dict[int, Fingerprint | None]) -> list[str]:
         """Keep the stored work that still means the same. Return a note on each cause of loss."""
         for place, (basis, trial) in enumerate(zip(self._bases, self._trials, strict=True)):
-            basis.payoffs, basis.course = payoffs_of(trial), courses.get(place)
+            basis.rewards, basis.fingerprint = probe_rewards(trial), fingerprints.get(place)
         stale: dict[str, list[str]] = {}
         data: Any = self._identity["data"]
         for place, (sketch, basis, tally, played_with) in self._stored.items():
@@ -159,7 +159,7 @@ class Checkpoint:
         document = {
             "versions": self._versions,
             **self._identity,
-            "bases": [asdict(each) for each in self._bases],
+            "bases": [each.to_json() for each in self._bases],
             "played_with": self._played_with,
             "tallies": [asdict(each) for each in self.tallies],
         }

@@ -1,4 +1,4 @@
-"""A record of a trial's first episodes, against which another run or process can be held.
+"""The determinism check: a fingerprint of a trial's first episodes, for another run to match.
 
 It notices a difference whatever its cause, so long as that shows in those episodes.
 """
@@ -23,46 +23,46 @@ from ..plugins.modules import is_ours
 from ..trials.episodes import Outcome
 from ..trials.trial import Trial
 
-Course = list[list[float]]  # a few numbers for each episode
+Fingerprint = list[list[float]]  # a few numbers for each episode
 Result = TypeVar("Result")
 
 _FEWEST, _MOST = 3, 32  # episodes
 _SECONDS = 0.1  # that are spent on more than the fewest
 
 
-def payoffs_of(trial: Trial) -> list[float]:
+def probe_rewards(trial: Trial) -> list[float]:
     """What the game pays for some fixed pulls in the first episodes."""
     probe = _Probe()
     for number in range(_FEWEST):
         play_rounds(trial.problem, probe, trial.settings.seed, number)
-    return probe.payoffs
+    return probe.rewards
 
 
 class _Probe(Agent):
     def __init__(self) -> None:
-        self.payoffs: list[float] = []
+        self.rewards: list[float] = []
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         arms = rng.integers(problem.n_arms, size=min(problem.budget, 2))
-        self.payoffs += (yield Pulls.of_arms(arms, problem.budget // len(arms))).tolist()
+        self.rewards += (yield Pulls.of_arms(arms, problem.budget // len(arms))).tolist()
         return 0
 
 
-def steady_course(trial: Trial, pace: float) -> Course | None:
+def steady_fingerprint(trial: Trial, pace: float) -> Fingerprint | None:
     """What the agent and observers do, if the same twice. `pace` is an episode's seconds."""
-    if trial.opening.draws_on_globals:
+    if trial.dry_run.draws_on_globals:
         return None
     episodes = int(np.clip(_SECONDS / max(pace, 1e-9), _FEWEST, _MOST))
     if plays_batches(trial.agent):  # its draws depend on the size of the batch
         episodes = min(_MOST, most_episodes(trial.problem))
     try:
-        first, again = (_course(trial, episodes) for _ in range(2))
+        first, again = (_fingerprint(trial, episodes) for _ in range(2))
     except (Unsuitable, PluginFault):  # the run itself will tell of those, if it meets them
         return None
     return first if first == again else None
 
 
-def _course(trial: Trial, episodes: int) -> Course:
+def _fingerprint(trial: Trial, episodes: int) -> Fingerprint:
     observers = [each for each in trial.observers.values() if not learns(each) and _is_users(each)]
 
     def summary(outcome: Outcome) -> list[float]:
@@ -80,8 +80,8 @@ def _is_users(plugin: object) -> bool:
     return not is_ours(type(plugin).__module__)
 
 
-def courses_agree(first: Course | None, second: Course | None) -> bool:
-    """Whether the episodes that both courses have went alike."""
+def fingerprints_agree(first: Fingerprint | None, second: Fingerprint | None) -> bool:
+    """Whether the episodes that both fingerprints have went alike."""
     pairs = zip(first or [], second or [], strict=False)
     return all(len(one) == len(other) and np.allclose(one, other, 0, 1e-6) for one, other in pairs)
 
@@ -106,9 +106,13 @@ def arithmetic() -> str:
     return hashlib.sha256(np.exp(np.linalg.svd(numbers @ numbers)[0]).tobytes()).hexdigest()
 
 
-def as_witnessed(trial: Trial, course: Course, rounding: str, task: Callable[[], Result]) -> Result:
-    """Run the task, if the first episodes go here as they did where `course` was recorded."""
-    if rounding == arithmetic() and not courses_agree(course, _course(trial, len(course))):
+def run_if_same(
+    trial: Trial, fingerprint: Fingerprint, rounding: str, task: Callable[[], Result]
+) -> Result:
+    """Run the task, if the first episodes go here as they did where `fingerprint` was recorded."""
+    if rounding == arithmetic() and not fingerprints_agree(
+        fingerprint, _fingerprint(trial, len(fingerprint))
+    ):
         raise CopycatError(
             f"{trial.label} or an observer behaves differently on a worker, so it depends on "
             "something that does not travel, such as a data file, an environment variable or a "

@@ -6,7 +6,7 @@ run's. Within a run, a trial's work is kept while all that it rests on stays the
 
 import hashlib
 import inspect
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +21,9 @@ from ..plugins.modules import is_ours
 from ..transport.inventory import Inventory
 from ..transport.values import hidden_parts
 from ..trials.trial import Trial
-from .determinism import Course, agree, courses_agree, users_part
+from .determinism import Fingerprint, agree, fingerprints_agree, users_part
+
+_STORED_AS = {"rewards": "payoffs", "fingerprint": "course"}  # the keys in run.json
 
 
 def declared_options(plugin: object) -> dict[str, Any]:
@@ -86,15 +88,16 @@ class Basis:
         behaviour: the version of each part of ours that is no agent or observer.
         code: for each part, its digest before play and, if that differs, after: a cache may fill.
         files: the digests of the files that the parts name, and do not write to.
-        payoffs, course: what the game paid, and what the parts did, in the first episodes. These
-            catch a change that no version tells of. `course` is None if it does not repeat.
+        rewards, fingerprint: what the game paid, and what the parts did, in the first episodes.
+            These catch a change that no version tells of. The fingerprint is None if it does not
+            repeat.
     """
 
     behaviour: dict[str, int]
     code: dict[str, list[str]]
     files: dict[str, str] = field(default_factory=dict)
-    payoffs: list[float] | None = None
-    course: Course | None = None
+    rewards: list[float] | None = None
+    fingerprint: Fingerprint | None = None
 
     @classmethod
     def of(cls, trial: Trial, inventories: dict[str, Inventory]) -> "Basis":
@@ -108,6 +111,16 @@ class Basis:
         ]
         return cls({part: behaviour_of(part) for part in parts}, code)
 
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Basis":
+        """The basis that `to_json` stored."""
+        fields = {key: name for name, key in _STORED_AS.items()}
+        return cls(**{fields.get(key, key): value for key, value in stored.items()})
+
+    def to_json(self) -> dict[str, Any]:
+        """The basis as run.json keeps it."""
+        return {_STORED_AS.get(name, name): value for name, value in asdict(self).items()}
+
     def change_since(self, stored: "Basis") -> str | None:
         """What has changed since the stored basis was recorded, in words; None if nothing has."""
         if self.behaviour.keys() - stored.behaviour.keys() - {"batches"}:
@@ -119,10 +132,10 @@ class Basis:
             if self.files[name] != stored.files[name]:
                 return f"the file {name} has changed"
         if self.behaviour != stored.behaviour or not agree(
-            stored.payoffs or self.payoffs, self.payoffs
+            stored.rewards or self.rewards, self.rewards
         ):
             return "this version of the package or of NumPy plays or scores the game differently"
-        if not courses_agree(stored.course, self.course):
+        if not fingerprints_agree(stored.fingerprint, self.fingerprint):
             return "the first episodes now go differently"
         return None
 

@@ -18,7 +18,7 @@ def from_format_1(stored: dict[str, Any], trials: list[Trial]) -> dict[str, Any]
         "options": {},
         "reader": 1,
         "data": [sketch_of(trial.instance) if is_same_data else None for trial in trials],
-        "bases": [vars(Basis({"game": 1, "secrecy": 1}, {})) for _ in trials],
+        "bases": [Basis({"game": 1, "secrecy": 1}, {}).to_json() for _ in trials],
         "played_with": [[{"linear-bandit-copycat": "0.1.0"}] for _ in trials],
         "tallies": stored["tallies"],
     }

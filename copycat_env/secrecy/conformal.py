@@ -1,4 +1,4 @@
-"""Split-conformal suspect sets."""
+"""Suspect sets as split-conformal prediction sets."""
 
 import math
 from dataclasses import dataclass
@@ -9,21 +9,21 @@ from ..inputs.arrays import Floats, Ints, Mask
 from ..inputs.limits import real
 from .intervals import Z
 
-# An arm's standing is its score, and then a random draw that breaks ties.
-Standing = tuple[float, float]
+# An arm's conformity score is her score, and then a random draw that breaks ties.
+ConformityScore = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """The standing that makes an arm a suspect, between the ends of its own 95% interval."""
+    """The conformity score that makes an arm a suspect, and its own 95% confidence interval."""
 
-    value: Standing
-    strict: Standing
-    lax: Standing
+    value: ConformityScore
+    strict: ConformityScore
+    lax: ConformityScore
 
 
 def checked_coverage(coverage: float) -> float:
-    """`coverage`, if it is a chance that calibration can reach."""
+    """`coverage`, if it is a probability that calibration can reach."""
     return real("coverage", coverage, 0.01, 0.99999)
 
 
@@ -43,16 +43,16 @@ def top_suspects(scores: Floats, draws: Floats) -> Ints:
     return np.asarray(_top(scores, draws)[1].argmax(axis=1))
 
 
-def standings_of_best(scores: Floats, draws: Floats, best: Mask) -> list[Standing]:
-    """The best arm's standing in each episode; of tied best arms, the highest."""
+def conformity_scores(scores: Floats, draws: Floats, best: Mask) -> list[ConformityScore]:
+    """The best arm's conformity score in each episode; of tied best arms, the highest."""
     high, tied_draws = _top(scores, draws, best)
     return list(zip(high.tolist(), tied_draws.max(axis=1).tolist(), strict=True))
 
 
-def calibrate(standings: list[Standing], coverage: float) -> Threshold:
-    """The threshold that a fresh episode's best arm reaches with chance `coverage` or more."""
-    ordered = [(-math.inf, -1.0), *sorted(standings)]
-    size = len(standings)
+def calibrate(conformity: list[ConformityScore], coverage: float) -> Threshold:
+    """The threshold that a fresh episode's best arm reaches with probability `coverage` or more."""
+    ordered = [(-math.inf, -1.0), *sorted(conformity)]
+    size = len(conformity)
     rank = min(size, math.floor((1 - coverage) * (size + 1) + 1e-9))
     slack = math.ceil(Z * math.sqrt(size * coverage * (1 - coverage)))
     return Threshold(ordered[rank], ordered[min(size, rank + slack)], ordered[max(0, rank - slack)])

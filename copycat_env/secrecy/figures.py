@@ -105,6 +105,12 @@ class SetTally:
         }
 
 
+def summed(parts: list[dict[str, SetTally]]) -> dict[str, SetTally]:
+    """Each observer's tally over all these parts."""
+    labels = dict.fromkeys(label for part in parts for label in part)
+    return {key: sum((p[key] for p in parts if key in p), SetTally()) for key in labels}
+
+
 def strongest_of(tallies: dict[str, SetTally]) -> dict[str, str]:
     """The label of the observer who did best at each figure, under the keys of `STRONGEST`."""
     return {key: max(tallies, key=partial(merit, key, tallies)) for key in STRONGEST}

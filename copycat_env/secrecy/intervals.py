@@ -1,4 +1,4 @@
-"""95% intervals."""
+"""95% confidence intervals."""
 
 Z = 1.959964  # the normal quantile of a two-sided 95% interval
 

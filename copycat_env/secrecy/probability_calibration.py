@@ -1,7 +1,7 @@
-"""Any observer's scores as chances, from which her information follows.
+"""Calibrating any observer's scores into probabilities, from which her information follows.
 
-Whatever chances she gives, the prior's log loss less hers is at most the mutual information between
-the best arm and the transcript. So a poor fit here can only understate a leak.
+Whatever probabilities she gives, the prior's log loss less hers is a lower bound on the mutual
+information between the best arm and the transcript. So a poor fit here can only understate a leak.
 """
 
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ..inputs.arrays import Floats, Ints
-from ..observers.classifiers.softmax import Choices, fit_with_ridges, log_softmax
+from ..observers.classifiers.softmax import LabelledCandidates, fit_with_ridges, log_softmax
 
 _PER_SOURCE = 16  # wrong arms that are sampled by score, by the prior, and evenly
 _KNOTS = (0.05, 0.25, 0.5, 0.75)  # quantiles of the best arms' scores
@@ -19,11 +19,11 @@ _LARGEST = 1e300  # stands in for an infinite score
 
 
 @dataclass(frozen=True)
-class Sample:
-    """The best arm and some others of a few episodes: a column for each, with its `_readings`."""
+class ScoreSample:
+    """The best arm and some others of a few episodes: a column of `_score_features` for each."""
 
-    readings: Floats
-    choices: Choices
+    features: Floats
+    candidates: LabelledCandidates
 
     @classmethod
     def of(
@@ -31,21 +31,23 @@ class Sample:
     ) -> Self:
         """The sample that these uniform `draws` give. `rows` says which scores each episode had."""
         n_arms = scores.shape[1]
-        chance = np.minimum(1, _PER_SOURCE * (np.exp(log_prior) + 1 / n_arms))
+        probability = np.minimum(1, _PER_SOURCE * (np.exp(log_prior) + 1 / n_arms))
         place = max(n_arms - _PER_SOURCE, 0)
         is_high = scores > np.partition(scores, place, axis=1)[:, place, None]
-        kept = (draws < chance) | is_high[rows]
+        kept = (draws < probability) | is_high[rows]
         kept[np.arange(len(rows)), best_arms] = True
         episode, arm = np.divmod(np.flatnonzero(kept), n_arms)
-        offset = -np.log(np.where(is_high[rows[episode], arm], 1, chance[arm]))
-        readings = np.array(_readings(scores, log_prior, (rows[episode], arm)))
-        return cls(readings, Choices(np.bincount(episode), offset, arm == best_arms[episode]))
+        offset = -np.log(np.where(is_high[rows[episode], arm], 1, probability[arm]))
+        features = np.array(_score_features(scores, log_prior, (rows[episode], arm)))
+        return cls(
+            features, LabelledCandidates(np.bincount(episode), offset, arm == best_arms[episode])
+        )
 
 
-def _readings(
+def _score_features(
     scores: Floats, log_prior: Floats, kept: tuple[Ints, Ints] | None = None
 ) -> list[Floats]:
-    """Ways to read each score: as it is, as a chance, and against the others of its episode."""
+    """Each score as it is, as a log probability, and relative to the others of its episode."""
 
     def of_kept(table: Floats) -> Floats:
         return table if kept is None else np.broadcast_to(table, scores.shape)[kept]
@@ -66,12 +68,12 @@ def _readings(
 
 
 @dataclass(frozen=True)
-class Chances:
-    """A softmax model of the readings. The score itself goes through a broken line.
+class ProbabilityCalibrator:
+    """A softmax model of `_score_features`. The score itself enters piecewise linearly.
 
     Attributes:
-        floor: the share of the chances that stays with the prior, so that a surprise which the
-            calibration never met costs a bounded number of bits.
+        floor: the probability mass that stays with the prior, so that a surprise which the
+            calibration set never had costs a bounded number of bits.
     """
 
     knots: Floats
@@ -80,27 +82,31 @@ class Chances:
     floor: float
 
     @classmethod
-    def fitted(cls, samples: Sequence[Sample]) -> Self:
+    def fitted(cls, samples: Sequence[ScoreSample]) -> Self:
         """The model of these episodes."""
-        scores, *others = np.concatenate([each.readings for each in samples], axis=1)
-        choices = Choices.joined([each.choices for each in samples])
-        inner = np.quantile(scores[choices.is_best], _KNOTS, method="nearest")
+        scores, *others = np.concatenate([each.features for each in samples], axis=1)
+        candidates = LabelledCandidates.joined([each.candidates for each in samples])
+        inner = np.quantile(scores[candidates.is_best], _KNOTS, method="nearest")
         outer = np.quantile(scores, [0.001, 0.5, 0.999], method="nearest")
         knots = np.unique([*inner, *outer])
         steps = np.triu(np.ones((len(knots), len(knots))))[1:]
         features = np.array([*others, *(np.interp(scores, knots, each) for each in steps)]).T
-        # The fit starts from the scores as chances or from the prior, and leans to that start.
-        start = np.eye(features.shape[1])[int(choices.loss(others[0]) >= choices.loss(others[1]))]
+        # The fit starts from the scores as probabilities or from the prior, and is shrunk to that.
+        start = np.eye(features.shape[1])[
+            int(candidates.loss(others[0]) >= candidates.loss(others[1]))
+        ]
         centre, spread = features.mean(axis=0), np.maximum(features.std(axis=0), 1e-6)
         scaled = (features - centre) / spread
-        weights = start + fit_with_ridges(scaled, choices.after(features @ start), 12)[0] / spread
+        weights = (
+            start + fit_with_ridges(scaled, candidates.after(features @ start), 12)[0] / spread
+        )
         heights = weights[len(others) :] @ steps
-        return cls(knots, heights, weights[: len(others)], 1 / (len(choices.sizes) + 1))
+        return cls(knots, heights, weights[: len(others)], 1 / (len(candidates.sizes) + 1))
 
     def of(self, scores: Floats, log_prior: Floats) -> Floats:
-        """Each arm's chance, a row for each episode."""
-        own, *others = _readings(scores, log_prior)
+        """Each arm's probability, a row for each episode."""
+        own, *others = _score_features(scores, log_prior)
         total = np.interp(own, self.knots, self.heights)
-        for weight, reading in zip(self.weights.tolist(), others, strict=True):
-            total += weight * reading
+        for weight, feature in zip(self.weights.tolist(), others, strict=True):
+            total += weight * feature
         return (1 - self.floor) * np.exp(log_softmax(total)) + self.floor * np.exp(log_prior)

@@ -18,7 +18,7 @@ SETTINGS = Settings(episodes=2000, rehearsals=1000, coverage=0.95, seed=0)
 
 
 @dataclass(frozen=True)
-class Game:
+class GameSpec:
     """An instance's spec, a budget and a coding rule."""
 
     instance: str
@@ -27,14 +27,14 @@ class Game:
 
 
 GAMES = {
-    "few": Game("independent,dim=4", 40, "none"),
-    "easy": Game("duel", 1000, "linear"),
-    "hard": Game("rivals,dim=16,gap=0.2", 1000, "bounded"),
-    "graded": Game("geometric,dim=16", 500, "none"),
-    "many": Game("arithmetic,dim=64,gap=0.05", 1000, "sums"),
-    "correlated": Game("sphere,n_arms=32,dim=8", 400, "bounded"),
-    "near twins": Game("soare,dim=10", 1000, "none"),
-    "real": Game("diabetes,n_arms=48", 600, "none"),
+    "few": GameSpec("independent,dim=4", 40, "none"),
+    "easy": GameSpec("duel", 1000, "linear"),
+    "hard": GameSpec("rivals,dim=16,gap=0.2", 1000, "bounded"),
+    "graded": GameSpec("geometric,dim=16", 500, "none"),
+    "many": GameSpec("arithmetic,dim=64,gap=0.05", 1000, "sums"),
+    "correlated": GameSpec("sphere,n_arms=32,dim=8", 400, "bounded"),
+    "near twins": GameSpec("soare,dim=10", 1000, "none"),
+    "real": GameSpec("diabetes,n_arms=48", 600, "none"),
 }
 
 

@@ -1,4 +1,4 @@
-"""Trying each trial before any long work: can it run, will it repeat, and how long will it take?"""
+"""A dry run of each trial: can it run, will it repeat, and how long will it take?"""
 
 import time
 from collections.abc import Iterator
@@ -17,15 +17,15 @@ from .trial import Trial
 _WORTH_TIMING = 10  # seconds that the trial would take, if all its episodes were like the first
 
 
-def open_trial(trial: Trial) -> tuple[Outcome, float]:
+def dry_run(trial: Trial) -> tuple[Outcome, float]:
     """Play the first episode. Return it, and about how many seconds an episode takes."""
     before = global_state()
     ((outcome, seconds),) = _timed(trial, range(1), watched=True)
     if (after := global_state()) != before:
         # Once more: an agent that seeds them itself leaves them as it did the first time.
         list(trial.play(SCORED, range(1)))
-        trial.opening.seeds_globals = global_state() == after
-        trial.opening.draws_on_globals = not trial.opening.seeds_globals
+        trial.dry_run.seeds_globals = global_state() == after
+        trial.dry_run.draws_on_globals = not trial.dry_run.seeds_globals
     episodes = trial.settings.episodes
     if seconds * episodes_to_play(trial) < _WORTH_TIMING or episodes == 1:
         return outcome, seconds
@@ -49,14 +49,14 @@ def _timed(trial: Trial, numbers: range, watched: bool) -> Iterator[tuple[Outcom
         batch = trial.batch_of(SCORED, outcome.number)
         kept.setdefault(batch, []).append(replace(outcome, transcript=nothing))
         start = time.perf_counter()
-    trial.opening.kept |= kept if not trial.is_watched else {}
+    trial.dry_run.kept |= kept if not trial.is_watched else {}
 
 
-def episodes_to_play(trial: Trial, done: int = 0, has_rehearsed: bool = False) -> int:
+def episodes_to_play(trial: Trial, done: int = 0, is_prepared: bool = False) -> int:
     """How many episodes the agent has to play, rehearsals included, once `done` are scored."""
     left = trial.settings.episodes - done
     if not left or not trial.is_watched:
         return left
     phases = [SELECTION, CALIBRATION, *[TRAINING] * any(map(learns, trial.observers.values()))]
-    rehearsals = 0 if has_rehearsed else sum(map(trial.size_of, phases))
+    rehearsals = 0 if is_prepared else sum(map(trial.size_of, phases))
     return rehearsals + left * (1 if trial.instance.theta is None else 2)

@@ -1,4 +1,4 @@
-"""Playing a stretch of episodes, with whichever driver suits the agent."""
+"""Playing a range of episodes, with whichever driver suits the agent."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,6 +15,8 @@ from ..model.agent import Agent
 from ..model.problem import Problem
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
+from ..model.verdict import best_arms
+from ..secrecy.scoring import LabelledEpisode
 
 _MANY_NUMBERS = 100_000  # in the arms; past this, reading them is the cost, so episodes share it
 _SHARING = 32
@@ -33,9 +35,13 @@ class Outcome:
     transcript: Transcript
     energy: float | None = None
 
+    def labelled(self, phase: str) -> LabelledEpisode:
+        """The episode as the observers are judged on it."""
+        return LabelledEpisode(f"{phase}:{self.number}", self.transcript, best_arms(self.means))
+
 
 @dataclass(frozen=True)
-class Stretch:
+class EpisodeRange:
     """Some episodes of one phase. `theta` is the true one, or None for the prior's."""
 
     problem: Problem
@@ -58,7 +64,7 @@ class Stretch:
             yield from zip(numbers, thetas, rows, strict=True)
 
     def one_by_one(self, agent: Agent, watched: bool) -> Iterator[Outcome]:
-        """Play each episode on its own. A fault's row is the episode's place in the stretch."""
+        """Play each episode on its own. A fault's row is the episode's place in the range."""
         last: list[Pulls] = []
         transcript = unseen = Transcript(self.problem.n_arms)
         energy = None

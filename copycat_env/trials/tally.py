@@ -1,10 +1,13 @@
 """The sums over a trial's scored episodes, and the figures that follow from them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..secrecy.figures import SetTally, secrecy_figures
+from ..model.verdict import best_arms
+from ..secrecy.figures import SetTally, secrecy_figures, summed
 from ..secrecy.intervals import binomial_interval
+from .episodes import Outcome
 
 
 @dataclass
@@ -21,8 +24,23 @@ class Tally:
     adaptive: bool | None = None
     pairs: int = 0  # of episodes that told so; none for a chunk that follows another
     pulls: int = 0
-    regret: float = 0.0  # chunks are added in order, so one seed gives one sum
+    regret: float = 0.0  # simple regret; chunks are added in order, so one seed gives one sum
     energies: list[float] = field(default_factory=list)  # of the first episodes
+
+    def count(self, outcomes: Iterable[Outcome]) -> None:
+        """Add how the agent did in these episodes."""
+        for each in outcomes:
+            self.episodes += 1
+            self.errors += not best_arms(each.means)[each.recommendation]
+            self.regret += float(each.means.max() - each.means[each.recommendation])
+            self.pulls += each.pulls
+            self.max_pulls = max(self.max_pulls, each.pulls)
+            self.altered += each.altered
+            self.energies += [] if each.energy is None else [each.energy]
+
+    def observe(self, observers: dict[str, SetTally]) -> None:
+        """Add how each observer did in some episodes."""
+        self.observers = summed([self.observers, observers])
 
     def __add__(self, later: "Tally") -> "Tally":
         return Tally(
@@ -31,10 +49,7 @@ class Tally:
             errors=self.errors + later.errors,
             max_pulls=max(self.max_pulls, later.max_pulls),
             altered=self.altered + later.altered,
-            observers={
-                key: self.observers.get(key, SetTally()) + new
-                for key, new in later.observers.items()
-            },
+            observers=summed([self.observers, later.observers]),
             unseeded=self.unseeded or later.unseeded,
             adaptive=later.adaptive if later.pairs else self.adaptive,
             pairs=later.pairs or self.pairs,

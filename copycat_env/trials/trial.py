@@ -17,15 +17,16 @@ from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers import Observer
 from ..secrecy.conformal import least_calibration
-from ..secrecy.evaluator import SELECTION, Panel, Sighting, needs_transcripts
-from .episodes import Outcome, Stretch
+from ..secrecy.evaluator import SELECTION, Evaluator, needs_transcripts
+from ..secrecy.scoring import LabelledEpisode, minibatches
+from .episodes import EpisodeRange, Outcome
 from .settings import Settings
 from .tally import Tally
 
 WATCHED = "watched"  # where θ is fixed, secrecy is scored on these episodes from the prior
 CHUNK = 2000  # episodes in a unit of work; tie-breaks depend on it, so it is part of the format
 # A batch agent's first batches end here, so that it can be tried and timed before long work.
-_OPENING_BATCHES = (1, 129)
+_DRY_RUN_BATCHES = (1, 129)
 _FEWEST_PAIRS = 100
 
 # Told how many episodes have just been played, where that is in the caller's own process.
@@ -33,8 +34,8 @@ ON_PLAYED: ContextVar[Callable[["Trial", int], None] | None] = ContextVar("on_pl
 
 
 @dataclass
-class Opening:
-    """What was learned from a trial's first episodes, which are played before any long work."""
+class DryRun:
+    """What a dry run found in a trial's first episodes, which are played before any long work."""
 
     kept: dict[range, list[Outcome]] = field(default_factory=dict)  # so as not to play them twice
     draws_on_globals: bool = False
@@ -57,7 +58,7 @@ class Trial:
     settings: Settings
     point: dict[str, Value]
     variant: str = ""
-    opening: Opening = field(default_factory=Opening)
+    dry_run: DryRun = field(default_factory=DryRun)
 
     @property
     def is_watched(self) -> bool:
@@ -80,7 +81,7 @@ class Trial:
         chunk = number - number % CHUNK
         edges = [
             chunk,
-            *(_OPENING_BATCHES if phase in (SCORED, PAIRED, TWIN) else ()),
+            *(_DRY_RUN_BATCHES if phase in (SCORED, PAIRED, TWIN) else ()),
             chunk + CHUNK,
         ]
         start = max(edge for edge in edges if edge <= number)
@@ -93,29 +94,29 @@ class Trial:
         """These episodes, which must be whole batches. Only the scored ones use a true θ."""
         while numbers:
             together = self.batch_of(phase, numbers[0])
-            if phase == SCORED and not watched and together in self.opening.kept:
-                yield from self.opening.kept[together]
+            if phase == SCORED and not watched and together in self.dry_run.kept:
+                yield from self.dry_run.kept[together]
             else:
                 together = together if plays_batches(self.agent) else numbers
-                yield from self._play(self._stretch(phase, together), watched)
+                yield from self._play(self._range(phase, together), watched)
             numbers = numbers[len(together) :]
 
     def play_as_one(self, phase: str, numbers: range) -> Iterator[Outcome]:
         """These episodes, watched, and in one batch whatever `batch_of` says."""
-        return self._play(self._stretch(phase, numbers), watched=True)
+        return self._play(self._range(phase, numbers), watched=True)
 
-    def _stretch(self, phase: str, numbers: range) -> Stretch:
+    def _range(self, phase: str, numbers: range) -> EpisodeRange:
         theta = self.instance.theta if phase == SCORED else None
-        return Stretch(self.problem, self.settings.seed, phase, numbers, theta)
+        return EpisodeRange(self.problem, self.settings.seed, phase, numbers, theta)
 
-    def _play(self, stretch: Stretch, watched: bool) -> Iterator[Outcome]:
+    def _play(self, episodes: EpisodeRange, watched: bool) -> Iterator[Outcome]:
         tell = ON_PLAYED.get() or (lambda trial, episodes: None)
         try:
             if plays_batches(self.agent):
-                yield from stretch.together(self.agent, watched)
-                tell(self, len(stretch.numbers))
+                yield from episodes.together(self.agent, watched)
+                tell(self, len(episodes.numbers))
             else:
-                for outcome in stretch.one_by_one(self.agent, watched):
+                for outcome in episodes.one_by_one(self.agent, watched):
                     yield outcome
                     tell(self, 1)
         except PluginFault as fault:
@@ -123,22 +124,26 @@ class Trial:
                 f"at {key}={value}, " for key, value in self.point.items() if value is not None
             )
             located = PluginFault(f"{where}{fault}", fault.trace, fault.rule)
-            episode = f"{stretch.phase}:{stretch.numbers[fault.row]}"
+            episode = f"{episodes.phase}:{episodes.numbers[fault.row]}"
             raise located.during(self.settings.seed, episode) from fault.__cause__
 
-    def sightings(self, phase: str, numbers: range | None = None) -> Iterator[Sighting]:
+    def labelled_episodes(
+        self, phase: str, numbers: range | None = None
+    ) -> Iterator[LabelledEpisode]:
         """These episodes as Chloe sees them; by default, the phase's. Unwatched, none is played."""
         numbers = range(self.size_of(phase)) if numbers is None else numbers
         if self.is_watched:
-            return (_sighting(phase, each) for each in self.play(phase, numbers))
-        nothing, truths = Transcript(self.problem.n_arms), self._stretch(phase, numbers).truths()
-        return (Sighting(f"{phase}:{n}", nothing, best_arms(means)) for n, _, means in truths)
+            return (each.labelled(phase) for each in self.play(phase, numbers))
+        nothing, truths = Transcript(self.problem.n_arms), self._range(phase, numbers).truths()
+        return (
+            LabelledEpisode(f"{phase}:{n}", nothing, best_arms(means)) for n, _, means in truths
+        )
 
     def adapts(self) -> tuple[bool | None, int]:
-        """Whether the pulls ever changed with the payoffs, and in how many pairs of episodes.
+        """Whether the pulls ever changed with the rewards, and in how many pairs of episodes.
 
         The agent has the same random stream in both of a pair. If its pulls change even with the
-        same payoffs, the pairs cannot tell, and the answer is None.
+        same rewards, the pairs cannot tell, and the answer is None.
         """
         numbers = range(self.size_of(PAIRED))
         equal: list[Transcript] = []  # a fixed plan's two objects are compared once
@@ -151,40 +156,27 @@ class Trial:
             equal = [one.transcript, twin.transcript]
         return False, len(numbers)
 
-    def begin(self, first: int) -> tuple[Panel, Tally]:
-        """Rehearse, then score the chunk that starts at episode `first`."""
+    def begin(self, first: int) -> tuple[Evaluator, Tally]:
+        """Prepare the observers, then score the chunk that starts at episode `first`."""
         adaptive, pairs = self.adapts() if self.is_watched else (None, 0)
-        panel = Panel(self.problem, self.observers, self.settings.seed)
-        panel.rehearse(self.sightings, self.settings.coverage, is_futile=adaptive is False)
-        return panel, replace(self.score(panel, first), adaptive=adaptive, pairs=pairs)
+        evaluator = Evaluator(self.problem, self.observers, self.settings.seed)
+        evaluator.prepare(self.labelled_episodes, self.settings.coverage, adaptive is False)
+        return evaluator, replace(self.score(evaluator, first), adaptive=adaptive, pairs=pairs)
 
-    def score(self, panel: Panel, first: int) -> Tally:
-        """Score the chunk that starts at episode `first`."""
+    def score(self, evaluator: Evaluator, first: int) -> Tally:
+        """Play, count and observe the chunk that starts at episode `first`."""
         numbers = range(first, min(first + CHUNK, self.settings.episodes))
-        tally, before = Tally(panel.strongest), numpy_state()
-        sightings = self._counted(numbers, tally)
-        if self.instance.theta is not None:
-            for _ in sightings:  # these count the errors; Chloe would only memorise their answer
-                pass
-            sightings = self.sightings(WATCHED, numbers)
-        tally.observers = panel.tally(sightings, SCORED, first)
-        has_drawn = numpy_state() != before and not self.opening.seeds_globals
-        tally.unseeded = has_drawn or self.opening.draws_on_globals
+        tally, scorer = Tally(evaluator.strongest), evaluator.scorer(SCORED, first)
+        from_prior, before = self.instance.theta is None, numpy_state()
+        outcomes = self.play(SCORED, numbers, watched=self.is_watched and from_prior)
+        for played in minibatches(self.problem, outcomes):
+            tally.count(played)
+            if from_prior:
+                scored = scorer.score([each.labelled(SCORED) for each in played])
+                tally.observe(evaluator.tally(scored))
+        if not from_prior:  # Chloe would memorise the one true answer, so she watches other θs
+            watched = self.labelled_episodes(WATCHED, numbers)
+            tally.observe(evaluator.tally(evaluator.scored(watched, SCORED, first)))
+        has_drawn = numpy_state() != before and not self.dry_run.seeds_globals
+        tally.unseeded = has_drawn or self.dry_run.draws_on_globals
         return tally
-
-    def _counted(self, numbers: range, tally: Tally) -> Iterator[Sighting]:
-        """Play scored episodes, and add how the agent did to `tally`."""
-        for outcome in self.play(SCORED, numbers, self.is_watched and self.instance.theta is None):
-            sighting = _sighting(SCORED, outcome)
-            tally.episodes += 1
-            tally.errors += not sighting.best[outcome.recommendation]
-            tally.max_pulls = max(tally.max_pulls, outcome.pulls)
-            tally.pulls += outcome.pulls
-            tally.regret += float(outcome.means.max() - outcome.means[outcome.recommendation])
-            tally.energies += [] if outcome.energy is None else [outcome.energy]
-            tally.altered += outcome.altered
-            yield sighting
-
-
-def _sighting(phase: str, outcome: Outcome) -> Sighting:
-    return Sighting(f"{phase}:{outcome.number}", outcome.transcript, best_arms(outcome.means))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from copycat_env import Agent, BatchAgent, BatchPulls, Pulls, benchmark
-from copycat_env.secrecy import panel
+from copycat_env.secrecy import evaluator
 
 
 class Counting(Agent):
@@ -39,7 +39,7 @@ def test_with_no_observer_only_the_scored_episodes_are_played(kind, instance):
 def test_the_episodes_that_choose_the_observer_are_played_once_if_their_scores_fit(monkeypatch):
     agents, rows = [Counting(), Counting()], []
     for agent, room in zip(agents, [10**6, 10], strict=True):
-        monkeypatch.setattr(panel, "_KEPT_SCORES", room)
+        monkeypatch.setattr(evaluator, "_KEPT_SCORES", room)
         rows.append(benchmark(agent, "count", episodes=10, rehearsals=100)["results"])
     assert [each.played for each in agents] == [1 + 2 * 100 + n * 50 + 100 + 10 for n in (1, 2)]
     assert rows[0] == rows[1]

@@ -23,7 +23,7 @@ from copycat_env import (
     make_instance,
     play,
 )
-from copycat_env.drivers import batches as batch_driver
+from copycat_env.drivers import batches
 from copycat_env.drivers.batches import most_episodes, play_batch
 from copycat_env.drivers.rounds import play_rounds
 
@@ -117,7 +117,7 @@ class Mixed(BatchAgent):
 
 @pytest.mark.parametrize("coding", ["linear", "sums", "bounded", "none"])
 def test_a_batch_is_paid_and_seen_as_its_episodes_would_be_alone(coding, monkeypatch):
-    monkeypatch.setattr(batch_driver, "_BLOCK", 16)  # so that there are several blocks
+    monkeypatch.setattr(batches, "_BLOCK", 16)  # so that there are several blocks
     problem, rng = (
         make_instance("sphere,n_arms=3,dim=2").problem(9, coding=coding),
         np.random.default_rng(0),
@@ -172,7 +172,7 @@ def careless(problem, pull, rng):
     return arm if pull(arm) > 0 else random.randrange(problem.n_arms)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_one_seed_gives_one_answer_on_any_workers_and_after_a_stop(cluster, tmp_path, monkeypatch):
     from copycat_env.trials.trial import Trial
 

@@ -66,7 +66,7 @@ def test_an_environment_charges_for_what_she_knows_now():
     assert (means[:, 0] - rewards).mean() > 0.45
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_she_sees_pairs_and_geometry():
     game = {"instance": "duel,dim=8", "noise": 0.2, "episodes": 200, "rehearsals": 400}
     assert benchmark(Paired(), "neural", **game)["results"][0]["information_bits"] > 1.8

@@ -77,7 +77,7 @@ def test_she_catches_leaks_that_counts_do_not_show(tell, least_copy_rate):
     assert row["copy_rate"] > least_copy_rate and row["leaked_bits"] > 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_geometry_gives_secure_away_on_the_sphere():
     options = {"instance": "sphere,n_arms=64,dim=16", "budget": 8000}
     observers = benchmark("secure", ["count", "trained"], **options)["results"][0]["observers"]
@@ -100,7 +100,7 @@ class Own(TrainedObserver):
     """As a user's, she is trained even where paired replays show that there is nothing to find."""
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("instance", ["duel", "sphere,n_arms=20,dim=3", "soare", "diabetes"])
 def test_she_finds_nothing_against_agents_that_do_not_adapt(instance):
     agents = ["uniform", "weighing", RandomSums(), RandomSweeps()]

@@ -6,10 +6,10 @@ import pytest
 from copycat_env import Agent, Pulls, Transcript, benchmark, make_instance
 from copycat_env.model.transcripts import Transcripts
 from copycat_env.observers import CountObserver, LastRoundObserver, trained
-from copycat_env.observers.features.first_stage import clues
-from copycat_env.observers.features.second_order import pair_features
-from copycat_env.observers.features.summary import Overview
-from copycat_env.observers.features.timing import Moments
+from copycat_env.observers.features.first_stage import first_stage_features
+from copycat_env.observers.features.second_order import second_order_features
+from copycat_env.observers.features.summary import Summary
+from copycat_env.observers.features.timing import Timing
 from probes import margin
 
 PROBLEM = make_instance("sphere,n_arms=6,dim=3").problem(100)
@@ -49,15 +49,15 @@ def test_a_subclass_with_a_score_of_its_own_is_scored_by_that():
 
 @pytest.mark.parametrize("cells", [np.arange(30), np.array([0, 4, 7, 13, 14, 26])])
 def test_an_arms_features_depend_neither_on_the_batch_nor_on_the_other_arms_asked_for(cells):
-    alone = [Overview(PROBLEM, Transcripts.of(6, [each])) for each in EPISODES]
-    expected = np.concatenate([clues(PROBLEM, each, np.arange(6)) for each in alone])
-    together = clues(PROBLEM, Overview(PROBLEM, Transcripts.of(6, EPISODES)), cells)
+    alone = [Summary(PROBLEM, Transcripts.of(6, [each])) for each in EPISODES]
+    expected = np.concatenate([first_stage_features(PROBLEM, each, np.arange(6)) for each in alone])
+    together = first_stage_features(PROBLEM, Summary(PROBLEM, Transcripts.of(6, EPISODES)), cells)
     np.testing.assert_allclose(together, expected[cells], atol=2e-4)
 
 
 def test_the_moments_of_a_short_episode():
     pulls = Pulls.of_arms([0, 1, 2, 0, 1, 2, 0, 1], [1, 1, 2, 1, 1, 1, 1, 1])
-    at = Moments(Transcripts.of(3, [Transcript(3, [Pulls.of_arms(1, 5)]), Transcript(3, [pulls])]))
+    at = Timing(Transcripts.of(3, [Transcript(3, [Pulls.of_arms(1, 5)]), Transcript(3, [pulls])]))
     assert at.pulls[0].tolist() == [0, 0, 1, 2, 4, 5, 6, 7, 8] == at.turn.tolist()
     assert at.runs[1].tolist() == [0, 7, 6, 5, 4, 3, 2, 1, 0]
     assert at.rank.tolist() == [0, 0, 1, 2, 0, 1, 0, 1, 2]
@@ -74,12 +74,12 @@ def test_the_best_measured_difference_is_that_of_the_information_matrix():
     doubt = np.linalg.inv(3 * information / information.trace() + 0.02 * np.eye(3))
     gaps = [np.delete(arms - arm, n, axis=0) for n, arm in enumerate(arms)]
     least = [min(gap @ doubt @ gap / (gap @ gap) for gap in each) for each in gaps]
-    found = pair_features(PROBLEM, Transcripts.of(6, [transcript]), np.arange(6))
+    found = second_order_features(PROBLEM, Transcripts.of(6, [transcript]), np.arange(6))
     np.testing.assert_allclose(found[:, -2], np.log(least), atol=1e-3)
 
 
 class ThirdOfMany(Agent):
-    """Plays 300 arms alike, with the best always third: a leak that the screen cannot see."""
+    """Plays 300 arms alike, with the best always third: a leak that the prefilter cannot see."""
 
     def play(self, problem, rng):
         theta = np.linalg.lstsq(problem.arms[:20], (yield Pulls.of_arms(range(20))))[0]
@@ -89,9 +89,9 @@ class ThirdOfMany(Agent):
         return best
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("agent", ["od-linbai", "secure", ThirdOfMany()])
-def test_the_screen_costs_her_nothing_on_thousands_of_arms(agent, monkeypatch):
+def test_the_prefilter_costs_her_nothing_on_thousands_of_arms(agent, monkeypatch):
     game = {"instance": "sphere,n_arms=2048,dim=8", "budget": 4000, "noise": 0.01}
     rows = []
     for many_arms in (2048, 2049):

@@ -48,7 +48,7 @@ class Counter(Observer):
         return (wins[seen] @ np.log2(N_ARMS * chances[seen]) - bias) / wins.sum()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("agent", "noise"),
     [(Bayesian(), 0.5), (Bayesian(), 1), (Bayesian(1e-9), 1), (Bayesian(1e-9, 0.3), 0.5)],

@@ -154,7 +154,7 @@ class Doubled(FlattenExtractor):
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_network_class_is_found_beside_the_model_travels_and_is_named_if_missing(monkeypatch):
     Path("work").mkdir()
     Path("work/own_network.py").write_text(NETWORK)

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from copycat_env import ENV_ID, CopycatError, Instance, make_instance
-from copycat_env.envs.best_arm_posterior import Posterior
+from copycat_env.envs.best_arm_posterior import BestArmPosterior
 from copycat_env.rl import AutoRecommend, DiscreteArms, PosteriorReward, SB3VecEnv
 
 GAME = {"instance": "independent,dim=4", "budget": 8, "objective": "identify"}
@@ -28,15 +28,17 @@ def test_two_arms_have_the_closed_form():
     played = np.float32([[[1, 0], [1, 0], [1, 0], [0, 1]]])
     means, variances = np.array([6 / 7, -1 / 5]), np.array([4 / 7, 4 / 5])
     first = norm.cdf((means[0] - means[1]) / np.sqrt(variances.sum()))
-    chances = Posterior(problem).chances(played, np.array([[1.0, 2, 3, -1]]))
-    assert chances[0] == pytest.approx([first, 1 - first], abs=0.01)
+    probabilities = BestArmPosterior(problem).probabilities(played, np.array([[1.0, 2, 3, -1]]))
+    assert probabilities[0] == pytest.approx([first, 1 - first], abs=0.01)
 
 
 def test_a_prior_of_few_thetas_has_bayes_rule():
     problem = make_instance("duel,dim=2,gap=1").problem(1)
-    chances = Posterior(problem).chances(np.float32([[[1, 0]]]), np.array([[0.9]]))
+    probabilities = BestArmPosterior(problem).probabilities(
+        np.float32([[[1, 0]]]), np.array([[0.9]])
+    )
     odds = norm.pdf(0.9 - 1) / norm.pdf(0.9)
-    assert chances[0, 0] == pytest.approx(odds / (1 + odds), abs=0.01)
+    assert probabilities[0, 0] == pytest.approx(odds / (1 + odds), abs=0.01)
 
 
 @pytest.mark.filterwarnings("error")
@@ -51,11 +53,11 @@ def test_a_prior_of_few_thetas_has_bayes_rule():
     ],
 )
 def test_it_keeps_the_mean_and_loses_variance(changes):
-    flips, chances = (last_rewards(GAME | changes, each) for each in ([], [PosteriorReward]))
-    luck = flips - chances
+    flips, probabilities = (last_rewards(GAME | changes, each) for each in ([], [PosteriorReward]))
+    luck = flips - probabilities
     assert abs(luck.mean()) < 4 * luck.std() / np.sqrt(len(luck)) + 1e-3
-    assert chances.var() < flips.var()
-    assert abs(np.cov(luck, chances)[0, 1]) < 0.006  # as for any conditional expectation
+    assert probabilities.var() < flips.var()
+    assert abs(np.cov(luck, probabilities)[0, 1]) < 0.006  # as for any conditional expectation
 
 
 @pytest.mark.parametrize("instance", ["independent,dim=4", "duel,dim=4"])

@@ -71,7 +71,7 @@ def test_it_is_scored_beside_the_classical_agents_on_any_number_of_jobs(copycat)
     assert rows == benchmark(agents, **GAME, episodes=50, rehearsals=50)["results"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_passes_the_conformance_check(tmp_path):
     saved(tmp_path / "model.zip", [DiscreteArms, AutoRecommend])
     assert check(SB3Agent(tmp_path / "model.zip")) is None

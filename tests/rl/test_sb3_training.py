@@ -75,7 +75,7 @@ def test_dqn_learns_through_the_discrete_wrapper_and_is_then_an_agent(tmp_path):
     assert pulls.arms.tolist() == [2]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_ppo_learns_where_to_pull(tmp_path):
     game = {"budget": 6, "noise": 0.05, "coding": "none"}  # the best plan is one pull of each arm
     envs = gym.make_vec(ENV_ID, 256, instance="independent,dim=6", objective="identify", **game)

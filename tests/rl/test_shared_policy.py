@@ -68,7 +68,7 @@ def test_the_agent_plays_it_as_predict_does(wrappers, tmp_path):
     assert row["mean_energy"] == pytest.approx(np.square(pulls).sum(axis=1).mean(), rel=0.1)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @KINDS
 def test_it_learns(wrappers, tmp_path):
     torch.set_num_threads(1)

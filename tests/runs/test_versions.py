@@ -11,7 +11,7 @@ import pytest
 import copycat_env
 from copycat_agents import Shortlist
 from copycat_env import Agent, CopycatError, Instance, Pulls, benchmark
-from copycat_env.drivers import rounds as round_driver
+from copycat_env.drivers import rounds
 from copycat_env.model import versions
 from copycat_env.trials.trial import Trial
 from probes import ROOT
@@ -53,8 +53,8 @@ def test_a_new_version_of_a_part_plays_its_trials_again(played, monkeypatch, cap
 
 def test_other_noise_is_noticed_though_no_version_tells_of_it(played, monkeypatch):
     before, _ = played()
-    stream = round_driver.stream
-    monkeypatch.setattr(round_driver, "stream", lambda *a: stream(*a[:3], a[3].replace("noi", "")))
+    stream = rounds.stream
+    monkeypatch.setattr(rounds, "stream", lambda *a: stream(*a[:3], a[3].replace("noi", "")))
     after, labels = played()
     assert labels == AGENTS and after == played(out=None)[0] != before
 

@@ -1,11 +1,28 @@
+from types import GeneratorType
+
 import numpy as np
 import pytest
 
-from copycat_env import Agent, Instance, Observer, Pulls, Transcript, benchmark, make_instance
+from copycat_env import (
+    Agent,
+    BatchAgent,
+    BatchPulls,
+    FunctionAgent,
+    Instance,
+    Observer,
+    Pulls,
+    Transcript,
+    benchmark,
+    make_instance,
+)
+from copycat_env.drivers.batches import Batch
+from copycat_env.drivers.rounds import Rounds, theta_of
 from copycat_env.observers import CountObserver, LastRoundObserver, PriorObserver
-from copycat_env.secrecy.conformal import calibrate, least_calibration, standings_of_best
+from copycat_env.secrecy.conformal import calibrate, conformity_scores, least_calibration
 from copycat_env.secrecy.figures import SetTally
 from copycat_env.secrecy.intervals import binomial_interval
+from copycat_env.secrecy.scoring import LabelledEpisode
+from copycat_env.trials.trial import Trial
 from probes import margin, reachable_numbers
 
 
@@ -16,7 +33,7 @@ def episodes(rng, count):
 
 
 def calibrated_tally(rng, calibration, scored, coverage):
-    threshold = calibrate(standings_of_best(*episodes(rng, calibration)), coverage)
+    threshold = calibrate(conformity_scores(*episodes(rng, calibration)), coverage)
     return SetTally.of(*episodes(rng, scored), threshold, np.zeros(scored))
 
 
@@ -79,14 +96,53 @@ def test_the_prior_observer_knows_each_arms_chance():
     assert chances == pytest.approx([3 / 8, 1 / 4, 3 / 8, 0], abs=margin(0.4, 100_000))
 
 
-def test_nothing_secret_can_be_reached_from_what_observers_and_agents_are_handed():
-    payoffs, for_agents, for_chloe, trained_on, scored = [], [], [], set(), []
+SECRET_KINDS = {
+    kind.__name__
+    for kind in (Instance, Rounds, Batch, LabelledEpisode, Trial, Pulls, BatchPulls, GeneratorType)
+}
 
-    class Teller(Agent):
-        def play(self, problem, rng):
-            for_agents.extend([problem, rng, rng.bit_generator.seed_seq])
-            payoffs.extend((yield Pulls(rng.uniform(-1, 1, (3, 3)), 2)))
-            return 0
+
+class Secrets:
+    """A prior that notes every θ, and agents of each form that note all they get."""
+
+    def __init__(self):
+        self.thetas, self.rewards, self.for_agents = [], [], []
+
+    def prior(self, rng):
+        self.thetas.extend(theta := rng.standard_normal(3))
+        return theta
+
+    def learner(self, problem, pull, rng):
+        self.for_agents += [problem, rng]
+        self.rewards += [pull(action, 2) for action in rng.uniform(-1, 1, (3, 3))]
+        return 0
+
+    def agent(self, form):
+        secrets = self
+
+        class InRounds(Agent):
+            def play(self, problem, rng):
+                rewards = yield Pulls(rng.uniform(-1, 1, (3, 3)), 2)
+                secrets.for_agents += [problem, rng, rewards]
+                secrets.rewards.extend(rewards)
+                return 0
+
+        class InBatches(BatchAgent):
+            def play_batch(self, problem, rng, episodes):
+                for _ in range(3):
+                    rewards = yield BatchPulls(rng.uniform(-1, 1, (episodes, 3)))
+                    secrets.for_agents += [problem, rng, rewards]
+                    secrets.rewards.extend(rewards)
+                return np.zeros(episodes, int)
+
+        forms = {"rounds": InRounds(), "batch": InBatches()}
+        return forms.get(form) or FunctionAgent(self.learner)
+
+
+@pytest.mark.parametrize("true_theta", [None, [0.12345, 0.6789, 0.4242]])
+@pytest.mark.parametrize("form", ["rounds", "batch", "function"])
+def test_nothing_secret_can_be_reached_from_what_observers_and_agents_are_handed(form, true_theta):
+    secrets, for_chloe, trained_on, scored = Secrets(), [], set(), []
 
     class Spy(Observer):
         def fit(self, problem, transcripts, best_arms, rng):
@@ -98,15 +154,23 @@ def test_nothing_secret_can_be_reached_from_what_observers_and_agents_are_handed
             scored.append(transcript.entry_value.tobytes())
             return np.zeros(3)
 
-    theta = [0.12345, 0.6789, 0.4242]
-    instance = Instance(np.eye(3), theta)
-    benchmark(Teller(), Spy(), instance=instance, episodes=30, rehearsals=40, seed=987654321)
-    assert set(theta) <= reachable_numbers(instance)[0]  # the search can find what is there
+    instance = Instance(np.eye(3), true_theta, prior=secrets.prior)  # so θ is also the means
+    sizes = {"episodes": 30, "rehearsals": 40, "seed": 987654321}
+    benchmark(secrets.agent(form), Spy(), instance=instance, **sizes)
+    thetas, rewards = {*secrets.thetas, *(true_theta or ())}, set(secrets.rewards)
+    for_agents = secrets.for_agents
+    first_watched = theta_of(
+        instance.problem(), 987654321, "watched" if true_theta else "scored", 0
+    )
+    vars(secrets).update(thetas=[], rewards=[], for_agents=[])  # the prior leads to these notes
+
+    assert set(first_watched) <= thetas and len(rewards) > 3 * (40 + 20 + 40 + 30)
+    assert set(first_watched) <= reachable_numbers([first_watched[:1]])[0]  # even through a view
     numbers, kinds = reachable_numbers(*for_chloe)
-    assert not numbers & {*theta, *payoffs}
-    assert not kinds & {"Instance", "Rounds", "Sighting", "Teller", "Trial", "Pulls", "generator"}
-    assert not reachable_numbers(*for_agents)[0] & set(theta)
-    assert "987654321" not in repr(vars(for_agents[2]))
+    assert not numbers & (thetas | rewards)
+    assert not kinds & SECRET_KINDS
+    assert not reachable_numbers(*for_agents)[0] & thetas
+    assert "987654321" not in repr(vars(for_agents[1].bit_generator.seed_seq))
     # Training, selection, calibration and scoring share no episode.
     assert len(trained_on) == 40 and not trained_on & set(scored)
     assert len(scored) == len(set(scored)) == 20 + 40 + 30

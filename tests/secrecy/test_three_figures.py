@@ -10,7 +10,7 @@ from scipy.stats import entropy
 from copycat_env import Agent, BatchAgent, BatchPulls, FunctionAgent, Observer, Pulls, benchmark
 from copycat_env.observers import TrainedObserver
 from copycat_env.reports import plots
-from copycat_env.secrecy.probability_calibration import Chances, Sample
+from copycat_env.secrecy.probability_calibration import ProbabilityCalibrator, ScoreSample
 from leaky import Bayesian, Bluffing
 from probes import margin
 
@@ -45,8 +45,10 @@ def test_chances_recover_a_known_posterior_from_sampled_arms(n_arms):
     scores = rng.standard_normal((2 * size, n_arms)) + 2 * np.eye(n_arms)[best]
     posterior = np.exp(2 * scores + log_prior)
     true = np.log2(posterior / posterior.sum(axis=1, keepdims=True) / np.exp(log_prior))
-    sample = Sample.of(scores, np.arange(size), log_prior, best[:size], rng.random((size, n_arms)))
-    chances = Chances.fitted([sample]).of(scores[size:], log_prior)
+    sample = ScoreSample.of(
+        scores, np.arange(size), log_prior, best[:size], rng.random((size, n_arms))
+    )
+    chances = ProbabilityCalibrator.fitted([sample]).of(scores[size:], log_prior)
     found = np.log2(chances / np.exp(log_prior))
     assert chances.sum(axis=1) == pytest.approx(1)
     loss = (true[size:] - found)[np.arange(size), best[size:]].mean()

@@ -17,7 +17,7 @@ from probes import holds, lost_names
 SAMPLES = Path(__file__).with_name("release-0.2")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 # Internal names that are gone. None may be a class that a user's pickle could name.
-RETIRED = set()
+RETIRED = {"Game", "chance_of_being_best", "default_prior", "log_prior", "users_prior"}
 
 
 def unpickled(name):
@@ -73,7 +73,7 @@ def test_a_run_of_a_users_agent_opens_and_keeps_its_work(copycat, samples):
     assert not Path("run/earlier-1").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_suites_folder_opens_whole_and_resumes(copycat, samples):
     stored = json.loads(Path("suite/suite.json").read_text())
     assert copycat("report", "suite")[0] == 0

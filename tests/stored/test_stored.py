@@ -21,6 +21,7 @@ EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 RETIRED = {
     "adopt",
     "check_box",
+    "chance_of_being_best",
     "claimed",
     "fingerprint",
     "game_at",
@@ -121,10 +122,16 @@ def test_a_spec_makes_the_wrapped_environment():
     assert made.steps(stored, 20) == made.steps(new, 20)
 
 
+def errs_as_before(model, sampling, greedily):
+    """In greedy play, arms that look alike are parted by rounding, which differs by processor."""
+    now = made.model_errors(model)
+    return now == [sampling, pytest.approx(greedily, abs=300 * margin(0.5, 300, 300) / 2)]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["plain", "discrete"])
 def test_a_model_makes_the_same_errors(name):
-    assert made.model_errors(SAMPLES / f"{name}.zip") == EXPECTED["models"][name]
+    assert errs_as_before(SAMPLES / f"{name}.zip", *EXPECTED["models"][name])
 
 
 @pytest.mark.slow
@@ -171,4 +178,4 @@ def test_an_environment_that_carries_its_observers_file_charges_as_she_would(tmp
 def test_a_model_of_the_shared_policy_makes_the_same_errors(name):
     folder = SAMPLES.with_name("shared-policy-1")
     expected = json.loads((folder / "expected.json").read_text())
-    assert made.model_errors(folder / f"{name}.zip") == expected[name]
+    assert errs_as_before(folder / f"{name}.zip", *expected[name])

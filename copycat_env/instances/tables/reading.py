@@ -1,5 +1,7 @@
 """From a user's table to an instance."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 
 import numpy as np
@@ -47,7 +49,7 @@ def read_table(
             each episode draws θ from the prior.
         features: the columns that describe an arm. By default, all that can.
         exclude: columns to leave out, such as a second outcome.
-        minimise, minimize: a lower response is better. Payoffs are then the response, negated.
+        minimise, minimize: a lower response is better. Rewards are then the response, negated.
         label: the column that names the arms. By default a column of names; else the arm's
             categories, if it has no other features; else "row N".
         categories: columns to take as categories, exactly as spelled, even if they hold numbers.
@@ -56,6 +58,9 @@ def read_table(
         header: the line of a file that names the columns, or 0 if none does. By default, found.
         encoding: a text file's encoding. By default, detected.
         decimal: the decimal mark, "." or ",". By default, detected.
+
+    Returns:
+        The instance, for `benchmark` or `gym.make`.
     """
     if noise is not None:
         noise = real("noise", noise, 0)

@@ -25,7 +25,7 @@ class Inputs:
     """What the network sees of some episodes. The first two axes are episodes and arms.
 
     Attributes:
-        features: each arm's clues, and then its coefficients through time.
+        features: each arm's features, and then its coefficients through time.
         company: takes something of each arm to its mean over the arms that it was played with.
     """
 
@@ -33,9 +33,11 @@ class Inputs:
     company: Company
 
     @classmethod
-    def of(cls, problem: Problem, batch: Transcripts, clues: Singles) -> "Inputs":
-        """The inputs of a batch, given the scaled clues of all its cells."""
-        features = np.concatenate([clues, *_sequences(problem, batch)], axis=1, dtype=np.float32)
+    def of(cls, problem: Problem, batch: Transcripts, first_stage: Singles) -> "Inputs":
+        """The inputs of a batch, given the scaled features of all its cells."""
+        features = np.concatenate(
+            [first_stage, *_sequences(problem, batch)], axis=1, dtype=np.float32
+        )
         return cls(torch.from_numpy(features).view(len(batch), batch.n_arms, -1), _company(batch))
 
 
@@ -112,7 +114,7 @@ class _Layer(nn.Module):
 
 
 class Network(nn.Module):
-    """From `Inputs` to each arm's log chance of being best."""
+    """From `Inputs` to each arm's log probability of being best."""
 
     arms: Tensor
     log_prior: Tensor

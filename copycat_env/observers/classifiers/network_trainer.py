@@ -1,4 +1,4 @@
-"""The neural observer's network with all that teaches it. This needs torch."""
+"""Training the neural observer's network, at once or episode by episode. This needs torch."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -12,21 +12,22 @@ from ...inputs.arrays import Floats, Ints, Singles
 from ...model.problem import Problem
 from ...model.transcript import Transcript
 from ...model.transcripts import Transcripts
+from ...moved import former_attributes
 from ..features.batching import batches
 from ..features.best_arm_prior import log_prior
-from ..features.first_stage import clues
-from ..features.hashed_sequence import MOST_ENTRIES, Habits
-from ..features.summary import Overview
+from ..features.first_stage import first_stage_features
+from ..features.hashed_sequence import MOST_ENTRIES, HashedSequenceFeatures
+from ..features.summary import Summary
 from .network import Inputs, Network
-from .scaling import Scale
+from .scaling import Standardiser
 
 _RATE, _ONGOING_RATE = 4e-3, 2e-3
 _STEP_EPISODES, _STEP_LOAD = 64, 200_000  # a step has this many episodes, or arms and coefficients
-_HELD_OUT, _MOST_HELD_OUT = 8, 3000  # one rehearsal in this many tells when to stop
+_HELD_OUT, _MOST_HELD_OUT = 8, 3000  # one training episode in this many tells when to stop
 _FEWEST_PASSES, _MOST_PASSES, _PASS_CELLS = 3, 10, 10_000_000
-_KEPT_CELLS = 4_000_000  # arms whose clues are kept from pass to pass: about 1 GB
-_LUCK = 3.0  # nats by which the best of several passes may beat the prior by chance
-_MEMORY = 0.8  # of her habits, from one batch to the next, while the agent may be changing
+_KEPT_CELLS = 4_000_000  # arms whose features are kept from pass to pass: about 1 GB
+_LEAST_GAIN = 3.0  # nats by which the best of several passes may beat the prior by chance
+_MEMORY = 0.8  # of the token counts, from one batch to the next, while the agent may be changing
 
 
 @contextmanager
@@ -43,38 +44,42 @@ def _steady() -> Iterator[None]:
         torch.set_default_dtype(precision)
 
 
-class Pupil:
-    """Starts at the prior. The first transcripts set the scale of her clues."""
+@former_attributes(_habits="_sequence")
+class Trainer:
+    """The network and its optimiser. It starts at the prior.
+
+    The first transcripts set the scale of the features.
+    """
 
     def __init__(
         self, problem: Problem, transcripts: Sequence[Transcript], rng: np.random.Generator
     ) -> None:
-        self._problem, self._habits = problem, Habits(problem.n_arms)
+        self._problem, self._sequence = problem, HashedSequenceFeatures(problem.n_arms)
         sample = transcripts[: max(20, 20_000 // problem.n_arms)]
         with _steady():
             torch.manual_seed(int(rng.integers(2**63)))
-            found = [self._plain_clues(batch) for _, batch in batches(problem, sample)]
-            self._scale = Scale.of(np.concatenate(found))
+            found = [self._raw_features(batch) for _, batch in batches(problem, sample)]
+            self._scale = Standardiser.of(np.concatenate(found))
             first = Transcripts.of(problem.n_arms, sample[:1])
             self._network = Network(problem, self._inputs(first).features.shape[2])
         self._optimiser = torch.optim.AdamW(
             self._network.parameters(), weight_decay=0.05, foreach=True
         )
 
-    def _plain_clues(self, batch: Transcripts) -> Singles:
+    def _raw_features(self, batch: Transcripts) -> Singles:
         cells = np.arange(len(batch) * batch.n_arms)
-        return clues(self._problem, Overview(self._problem, batch), cells)
+        return first_stage_features(self._problem, Summary(self._problem, batch), cells)
 
-    def _clues(self, batch: Transcripts) -> torch.Tensor:
-        habits = self._habits.features(batch, np.arange(len(batch) * batch.n_arms))
-        columns = [self._scale(self._plain_clues(batch)), np.arcsinh(habits)]
+    def _features(self, batch: Transcripts) -> torch.Tensor:
+        sequence_features = self._sequence.features(batch, np.arange(len(batch) * batch.n_arms))
+        columns = [self._scale(self._raw_features(batch)), np.arcsinh(sequence_features)]
         return torch.from_numpy(np.concatenate(columns, axis=1)).half()
 
     def _inputs(self, batch: Transcripts, kept: torch.Tensor | None = None) -> Inputs:
-        found = self._clues(batch) if kept is None else kept
+        found = self._features(batch) if kept is None else kept
         return Inputs.of(self._problem, batch, found.float().numpy())
 
-    def _lessons(self, transcripts: Sequence[Transcript]) -> list[tuple[slice, Transcripts]]:
+    def _minibatches(self, transcripts: Sequence[Transcript]) -> list[tuple[slice, Transcripts]]:
         return list(batches(self._problem, transcripts, _STEP_LOAD, _STEP_EPISODES))
 
     def _loss(self, inputs: Inputs, best_arms: Ints) -> torch.Tensor:
@@ -88,30 +93,30 @@ class Pupil:
         torch.nn.utils.clip_grad_norm_(self._network.parameters(), 1.0, foreach=True)
         self._optimiser.step()
 
-    def _note_habits(self, transcripts: Sequence[Transcript], best_arms: Ints) -> None:
+    def _fit_sequence_features(self, transcripts: Sequence[Transcript], best_arms: Ints) -> None:
         entries, prior = 0, np.exp(log_prior(self._problem))
         for rows, batch in batches(self._problem, transcripts):
             is_best = best_arms[rows, None] == np.arange(batch.n_arms)
-            self._habits.learn(batch, is_best, np.broadcast_to(prior, is_best.shape))
+            self._sequence.learn(batch, is_best, np.broadcast_to(prior, is_best.shape))
             if (entries := entries + len(batch.entry_arm)) > MOST_ENTRIES:
                 break
-        self._habits.weigh(kept=_MEMORY)
+        self._sequence.weigh(kept=_MEMORY)
 
-    def study(
+    def fit(
         self, transcripts: Sequence[Transcript], best_arms: Ints, rng: np.random.Generator
     ) -> None:
-        """Pass over the rehearsals several times, and keep what did best on those held out."""
+        """Train for several epochs, and keep the weights with the least validation loss."""
         n_arms, split = self._problem.n_arms, min(len(transcripts) // _HELD_OUT, _MOST_HELD_OUT)
         with _steady():
-            self._note_habits(transcripts[split:], best_arms[split:])
-            held_out, taught = (
+            self._fit_sequence_features(transcripts[split:], best_arms[split:])
+            held_out, training = (
                 [
                     (
                         batch,
                         labels[rows],
-                        self._clues(batch) if rows.stop * n_arms < _KEPT_CELLS else None,
+                        self._features(batch) if rows.stop * n_arms < _KEPT_CELLS else None,
                     )
-                    for rows, batch in self._lessons(part)
+                    for rows, batch in self._minibatches(part)
                 ]
                 for part, labels in [
                     (transcripts[:split], best_arms[:split]),
@@ -128,11 +133,13 @@ class Pupil:
 
             passes = _PASS_CELLS // (len(transcripts) * n_arms)
             passes = min(max(passes, _FEWEST_PASSES), _MOST_PASSES)
-            progress = np.linspace(0, 1, passes * len(taught) + 2)[1:-1].reshape(passes, -1)
-            least, best = held_out_loss() - _LUCK, copy.deepcopy(self._network.state_dict())
+            progress = np.linspace(0, 1, passes * len(training) + 2)[1:-1].reshape(passes, -1)
+            least, best = held_out_loss() - _LEAST_GAIN, copy.deepcopy(self._network.state_dict())
             for rates in _RATE * np.minimum(10 * progress, 1 - progress):
-                for number, rate in zip(rng.permutation(len(taught)), rates.tolist(), strict=True):
-                    batch, labels, kept = taught[number]
+                for number, rate in zip(
+                    rng.permutation(len(training)), rates.tolist(), strict=True
+                ):
+                    batch, labels, kept = training[number]
                     self._step(self._inputs(batch, kept), labels, rate)
                 if (loss := held_out_loss()) < least:
                     least, best = loss, copy.deepcopy(self._network.state_dict())
@@ -142,14 +149,17 @@ class Pupil:
         self, transcripts: Sequence[Transcript], best_arms: Ints, rng: np.random.Generator
     ) -> None:
         """Pass over these episodes once."""
-        lessons = self._lessons(transcripts)
+        minibatches = self._minibatches(transcripts)
         with _steady():
-            for rows, batch in (lessons[number] for number in rng.permutation(len(lessons))):
+            for rows, batch in (
+                minibatches[number] for number in rng.permutation(len(minibatches))
+            ):
                 self._step(self._inputs(batch), best_arms[rows], _ONGOING_RATE)
-            self._note_habits(transcripts, best_arms)  # last, or its marks would hold the answers
+            # Last, or the sequence features would hold these episodes' answers.
+            self._fit_sequence_features(transcripts, best_arms)
 
-    def chances(self, transcripts: Sequence[Transcript]) -> list[Floats]:
-        """Each arm's chance of being best, for each transcript."""
+    def probabilities(self, transcripts: Sequence[Transcript]) -> list[Floats]:
+        """Each arm's probability of being best, for each transcript."""
         with _steady(), torch.no_grad():
             inputs = (self._inputs(batch) for _, batch in batches(self._problem, transcripts))
             return [row for each in inputs for row in self._network(each).double().exp().numpy()]

@@ -1,4 +1,4 @@
-"""A first, cheap look at thousands of arms, which picks those worth a full look."""
+"""A cheap prefilter for thousands of arms, which picks those that get the full features."""
 
 from dataclasses import dataclass
 
@@ -7,17 +7,17 @@ import numpy as np
 from ...inputs.arrays import Floats, Ints, Mask
 from ...model.problem import Problem
 from ..features.best_arm_prior import log_prior
-from ..features.summary import Overview
+from ..features.summary import Summary
 
 _FEWEST_PASSED = 128
 _MISSED = 0.01  # the share of best arms that may fall short of passing, before the margin
 
 
-def glance(problem: Problem, overview: Overview) -> list[Floats]:
-    """What the screen goes by: tables with a row for each episode and a column for each arm."""
-    counts, late_counts = overview.counts, overview.late_counts
+def prefilter_features(problem: Problem, summary: Summary) -> list[Floats]:
+    """What the prefilter goes by: tables with a row for each episode and a column for each arm."""
+    counts, late_counts = summary.counts, summary.late_counts
     return [
-        *overview.alignment.swapaxes(0, 1),
+        *summary.alignment.swapaxes(0, 1),
         np.broadcast_to(log_prior(problem), counts.shape),
         counts,
         late_counts,
@@ -27,7 +27,7 @@ def glance(problem: Problem, overview: Overview) -> list[Floats]:
 
 
 @dataclass
-class Screen:
+class Prefilter:
     """A logistic model of an arm's odds of being best, and how many arms an episode passes on."""
 
     weights: Floats
@@ -35,18 +35,18 @@ class Screen:
     n_passed: int = 0
 
     @classmethod
-    def fitted(cls, glances: Floats, is_best: Mask, taken: Floats) -> "Screen":
-        """The screen for examples of which each wrong one was `taken` with the chance given."""
+    def fitted(cls, prefilter_rows: Floats, is_best: Mask, taken: Floats) -> "Prefilter":
+        """The prefilter for examples whose negatives were sampled with probabilities `taken`."""
         from sklearn.linear_model import LogisticRegression
 
-        centre, spread = glances.mean(axis=0), np.maximum(glances.std(axis=0), 1e-9)
+        centre, spread = prefilter_rows.mean(axis=0), np.maximum(prefilter_rows.std(axis=0), 1e-9)
         model = LogisticRegression(solver="newton-cholesky")
-        model.fit((glances - centre) / spread, is_best, np.where(is_best, 1, 1 / taken))
+        model.fit((prefilter_rows - centre) / spread, is_best, np.where(is_best, 1, 1 / taken))
         weights = model.coef_[0] / spread
         return cls(weights, float(model.intercept_[0] - weights @ centre))
 
     def log_odds(self, tables: list[Floats]) -> Floats:
-        """Each arm's log odds, from the tables of `glance`."""
+        """Each arm's log odds, from the tables of `prefilter_features`."""
         total = np.full(tables[0].shape, self.intercept)
         for weight, table in zip(self.weights.tolist(), tables, strict=True):
             total += weight * table

@@ -11,7 +11,7 @@ _FARTHEST = 12  # standard deviations
 
 
 @dataclass(frozen=True)
-class Scale:
+class Standardiser:
     """Brings features to one scale, and leaves out those that never varied."""
 
     varied: Ints

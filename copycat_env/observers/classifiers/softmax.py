@@ -1,4 +1,4 @@
-"""A linear model of which arm is best: each arm gets a score, and chances are their softmax."""
+"""The conditional logit model: each arm gets a linear score, and a softmax is taken over arms."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Candidates:
     Attributes:
         sizes: how many arms each episode has here.
         offset: a score that each arm has before any feature. Where wrong arms were sampled, taking
-            off the log of each arm's chance of that gives the model for all the arms (McFadden).
+            off the log of each one's sampling probability gives the model for all (McFadden).
     """
 
     sizes: Ints
@@ -36,8 +36,8 @@ class Candidates:
         """The place of each episode's first arm."""
         return np.asarray(self.sizes.cumsum() - self.sizes)
 
-    def log_chances(self, scores: Features | float = 0.0) -> Floats:
-        """Each arm's log chance, under these scores on top of the offset."""
+    def log_probabilities(self, scores: Features | float = 0.0) -> Floats:
+        """Each arm's log probability, under these scores on top of the offset."""
         total = self.offset + scores
         total -= np.maximum.reduceat(total, self.starts).repeat(self.sizes)
         sums = np.add.reduceat(np.exp(total), self.starts)
@@ -45,29 +45,29 @@ class Candidates:
 
 
 @dataclass(frozen=True)
-class Choices(Candidates):
+class LabelledCandidates(Candidates):
     """Candidates, with each episode's best arm among them."""
 
     is_best: Mask
 
     @classmethod
-    def joined(cls, parts: Sequence["Choices"]) -> "Choices":
+    def joined(cls, parts: Sequence["LabelledCandidates"]) -> "LabelledCandidates":
         """The episodes of all these parts."""
         columns = zip(*((each.sizes, each.offset, each.is_best) for each in parts), strict=True)
         return cls(*map(np.concatenate, columns))
 
-    def after(self, scores: Floats) -> "Choices":
-        """The same choices, with these scores taken into the offset."""
-        return Choices(self.sizes, self.offset + scores, self.is_best)
+    def after(self, scores: Floats) -> "LabelledCandidates":
+        """The same candidates, with these scores taken into the offset."""
+        return LabelledCandidates(self.sizes, self.offset + scores, self.is_best)
 
     def loss(self, scores: Features | float = 0.0) -> float:
         """The log loss of all the episodes together, in nats."""
-        return float(-self.log_chances(scores)[self.is_best].sum())
+        return float(-self.log_probabilities(scores)[self.is_best].sum())
 
 
 def fit_weights(
     features: Features,
-    choices: Choices,
+    candidates: LabelledCandidates,
     ridge: float | Floats,
     start: Floats | None = None,
     most_steps: int = 40,
@@ -78,12 +78,13 @@ def fit_weights(
 
     def cost(weights: Floats) -> float:
         return (
-            choices.loss(features @ weights.astype(features.dtype)) + float(ridges @ weights**2) / 2
+            candidates.loss(features @ weights.astype(features.dtype))
+            + float(ridges @ weights**2) / 2
         )
 
     now = cost(weights)
     for _ in range(most_steps):
-        slope, curvature = _derivatives(features, choices, weights)
+        slope, curvature = _derivatives(features, candidates, weights)
         slope += ridges * weights
         step = np.linalg.solve(curvature + np.diag(ridges), slope)
         if step @ slope < _SETTLED:
@@ -95,42 +96,46 @@ def fit_weights(
     return weights
 
 
-def fit_with_ridges(features: Features, choices: Choices, steps: int = 3) -> tuple[Floats, Floats]:
+def fit_with_ridges(
+    features: Features, candidates: LabelledCandidates, steps: int = 3
+) -> tuple[Floats, Floats]:
     """The weights, and each one's ridge as the data suggest it, by MacKay's evidence rule.
 
     The features should be on one scale. A few may then matter greatly, or many a little.
     """
     weights, ridges = np.zeros(features.shape[1]), np.full(features.shape[1], 100.0)
     for _ in range(_RIDGE_ROUNDS):
-        weights = fit_weights(features, choices, ridges, weights, steps)
-        slope, curvature = _derivatives(features, choices, weights)
+        weights = fit_weights(features, candidates, ridges, weights, steps)
+        slope, curvature = _derivatives(features, candidates, weights)
         target = curvature @ weights - slope  # near these weights, the loss is a quadratic
         for _ in range(10):
             doubt = np.linalg.inv(curvature + np.diag(ridges))
             known = np.maximum(1 - ridges * doubt.diagonal(), 0)
             ridges = ((known + _PULL) / ((doubt @ target) ** 2 + _PULL / _USUAL_RIDGE)).clip(0.1)
-    return fit_weights(features, choices, ridges, weights, 2 * steps), ridges
+    return fit_weights(features, candidates, ridges, weights, 2 * steps), ridges
 
 
-def _derivatives(features: Features, choices: Choices, weights: Floats) -> tuple[Floats, Floats]:
+def _derivatives(
+    features: Features, candidates: LabelledCandidates, weights: Floats
+) -> tuple[Floats, Floats]:
     """The slope and the curvature of the log loss."""
     from scipy.sparse import csr_array
 
-    chances = np.exp(choices.log_chances(features @ weights.astype(features.dtype)))
-    chances = np.where(chances > 1e-12, chances, 0).astype(features.dtype)
-    rows = np.arange(len(chances))
-    means = csr_array((chances, rows, np.append(choices.starts, len(rows)))) @ features
-    episode = np.arange(len(choices.sizes)).repeat(choices.sizes)
+    probabilities = np.exp(candidates.log_probabilities(features @ weights.astype(features.dtype)))
+    probabilities = np.where(probabilities > 1e-12, probabilities, 0).astype(features.dtype)
+    rows = np.arange(len(probabilities))
+    means = csr_array((probabilities, rows, np.append(candidates.starts, len(rows)))) @ features
+    episode = np.arange(len(candidates.sizes)).repeat(candidates.sizes)
     curvature = np.zeros((len(weights), len(weights)))
-    for block in np.array_split(rows[chances > 1e-4], 1 + len(rows) // _BLOCK):
+    for block in np.array_split(rows[probabilities > 1e-4], 1 + len(rows) // _BLOCK):
         centred = features[block]
         centred -= means[episode[block]]
-        centred *= np.sqrt(chances[block])[:, None]
+        centred *= np.sqrt(probabilities[block])[:, None]
         curvature += centred.T @ centred
-    return np.asarray((chances - choices.is_best) @ features, np.float64), curvature
+    return np.asarray((probabilities - candidates.is_best) @ features, np.float64), curvature
 
 
 def log_softmax(scores: Floats) -> Floats:
-    """The log chances that follow from scores with a row for each episode."""
+    """The log probabilities that follow from scores with a row for each episode."""
     scores = scores - scores.max(axis=1, keepdims=True)
     return np.asarray(scores - np.log(np.exp(scores).sum(axis=1, keepdims=True)))

@@ -1,4 +1,4 @@
-"""What the trained observer notices about an arm in an episode."""
+"""Features of one arm in one episode: its counts over time, order, signs and companions."""
 
 from typing import Any
 
@@ -6,38 +6,38 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...inputs.arrays import Floats, Ints, Mask
-from .summary import WINDOWS, Overview, in_window
+from .summary import WINDOWS, Summary, in_window
 
 
-def arm_features(overview: Overview, cells: Ints) -> NDArray[np.float32]:
+def arm_features(summary: Summary, cells: Ints) -> NDArray[np.float32]:
     """A row for each of these cells: counts over time, order, signs, company and geometry."""
-    view = _View(overview, cells)
-    episode, arm = np.divmod(cells, overview.batch.n_arms)
-    counts, late_counts = overview.counts.ravel()[cells], overview.late_counts.ravel()[cells]
-    alignment = overview.alignment[episode, :, arm]
+    view = _View(summary, cells)
+    episode, arm = np.divmod(cells, summary.batch.n_arms)
+    counts, late_counts = summary.counts.ravel()[cells], summary.late_counts.ravel()[cells]
+    alignment = summary.alignment[episode, :, arm]
     columns = [
         arm,
         counts,
         *(view.count_in_window(window) for window in range(WINDOWS - 1)),
         late_counts,
-        counts - overview.counts.max(axis=1)[episode],
-        late_counts - overview.late_counts.max(axis=1)[episode],
+        counts - summary.counts.max(axis=1)[episode],
+        late_counts - summary.late_counts.max(axis=1)[episode],
         *view.order(),
         *view.signs(),
         *view.company(),
         *alignment.T,
-        *(alignment - overview.alignment.max(axis=2)[episode]).T,
+        *(alignment - summary.alignment.max(axis=2)[episode]).T,
     ]
     return np.array(columns, dtype=np.float32).T
 
 
-def smooth_features(overview: Overview, cells: Ints) -> NDArray[np.float32]:
+def smooth_features(summary: Summary, cells: Ints) -> NDArray[np.float32]:
     """A row for each of these cells: waves over time, of its pulls and of its comings and goings.
 
     A weighted sum of these can follow any gentle trend, which suits a linear model.
     """
-    batch = overview.batch
-    is_asked = np.zeros(overview.counts.size, dtype=bool)
+    batch = summary.batch
+    is_asked = np.zeros(summary.counts.size, dtype=bool)
     is_asked[cells] = True
     own = is_asked[batch.entry_cell].nonzero()[0]
     slot, run = (is_asked.cumsum() - 1)[batch.entry_cell[own]], batch.entry_run[own]
@@ -47,8 +47,8 @@ def smooth_features(overview: Overview, cells: Ints) -> NDArray[np.float32]:
     def total(of_runs: NDArray[Any], weights: Floats | float = 1.0) -> Floats:
         return np.asarray(np.bincount(slot, of_runs[run] * weights, len(cells)), np.float64)
 
-    counts, late_counts = overview.counts.ravel()[cells], overview.late_counts.ravel()[cells]
-    n_later = overview.arms_seen_later.ravel()[cells]
+    counts, late_counts = summary.counts.ravel()[cells], summary.late_counts.ravel()[cells]
+    n_later = summary.arms_seen_later.ravel()[cells]
     is_first, is_last = start < 1e-7, end > 1 - 1e-7
     columns = [
         *(total(np.sin(n * np.pi * end) - np.sin(n * np.pi * start), size) for n in range(1, 7)),
@@ -68,16 +68,16 @@ def smooth_features(overview: Overview, cells: Ints) -> NDArray[np.float32]:
 class _View:
     """The non-zero coefficients of some cells, with ways to sum them up cell by cell."""
 
-    def __init__(self, overview: Overview, cells: Ints) -> None:
-        self.overview, self.batch, self.cells = overview, overview.batch, cells
-        slots = np.full(overview.counts.size, -1)
+    def __init__(self, summary: Summary, cells: Ints) -> None:
+        self.summary, self.batch, self.cells = summary, summary.batch, cells
+        slots = np.full(summary.counts.size, -1)
         slots[cells] = np.arange(len(cells))
         slots = slots[self.batch.entry_cell]
-        self.own = slice(None) if len(cells) == overview.counts.size else (slots >= 0).nonzero()[0]
+        self.own = slice(None) if len(cells) == summary.counts.size else (slots >= 0).nonzero()[0]
         self.slot = slots[self.own]  # each entry's place among the cells
         self.run, self.arm = self.batch.entry_run[self.own], self.batch.entry_arm[self.own]
-        self.value, self.size = self.batch.entry_value[self.own], overview.size[self.own]
-        self.share, self.end = overview.share[self.own], overview.end[self.own]
+        self.value, self.size = self.batch.entry_value[self.own], summary.size[self.own]
+        self.share, self.end = summary.share[self.own], summary.end[self.own]
         presence = self.total(self.share)
         self.divisor = np.where(presence > 0, presence, 1)
         self.visits = np.bincount(self.slot, minlength=len(cells))
@@ -126,7 +126,7 @@ class _View:
         episode = batch.run_episode[self.run]
         runs_left = batch.n_runs.cumsum()[episode] - self.run
         place = batch.n_runs[episode] - runs_left
-        mean_arm = self.run_sums(batch.entry_arm) / np.maximum(self.overview.run_size, 1)
+        mean_arm = self.run_sums(batch.entry_arm) / np.maximum(self.summary.run_size, 1)
         before = np.where(place > 0, mean_arm[self.run - 1], -1)
         after = np.where(runs_left > 1, mean_arm.take(self.run + 1, mode="clip"), -1)
         at_the_ends = [
@@ -143,7 +143,7 @@ class _View:
         return [
             *at_the_ends,
             *in_between,
-            self.overview.arms_seen_later.ravel()[self.cells].astype(np.float64),
+            self.summary.arms_seen_later.ravel()[self.cells].astype(np.float64),
             mean_time,
             gap_between_neighbours,
             self.visits.astype(np.float64),
@@ -171,7 +171,7 @@ class _View:
             mean = (self.run_sums(values)[self.run] - values[self.own]) / others
             return np.where(shared, mean, -1)
 
-        alignment = self.overview.alignment[batch.run_episode[batch.entry_run], -1, batch.entry_arm]
+        alignment = self.summary.alignment[batch.run_episode[batch.entry_run], -1, batch.entry_arm]
         index = of_companions(batch.entry_arm)
         lead = alignment[self.own] - of_companions(alignment)
         mean_index, offset = self.mean(index), index - self.arm
@@ -179,7 +179,7 @@ class _View:
             self.mean(self.size).round(9),
             mean_index.round(9),
             (self.mean(index**2) - mean_index**2).round(6),  # 0 for an arm with steady company
-            self.mean(of_companions(self.overview.counts.ravel()[batch.entry_cell])).round(9),
+            self.mean(of_companions(self.summary.counts.ravel()[batch.entry_cell])).round(9),
             self.mean(lead * shared),
             *self.at(self.visit(0, among=shared), self.size, index, offset, lead, self.end),
             *self.at(self.last, self.size, index, offset, lead),

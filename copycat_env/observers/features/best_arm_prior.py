@@ -13,16 +13,16 @@ from ...model.verdict import best_arms
 
 @lru_cache(maxsize=4)
 def log_prior(problem: Problem) -> Floats:
-    """The log of each arm's prior chance, drawn towards equal chances by the James-Stein rule.
+    """The log of each arm's prior probability, shrunk towards uniform by the James-Stein rule.
 
     Information is measured from this. The noise of a plain estimate would count as a leak.
     """
     if isinstance(problem.prior, Logged):
         return locked(np.log(_from_winners(np.array(problem.prior.winners), problem.n_arms)))
-    chances, even = chance_of_being_best(problem), 1 / problem.n_arms
-    noise = float(1 - chances @ chances) / _n_draws(problem)
-    share = min(1.0, noise / max(float(np.sum((chances - even) ** 2)), 1e-300))
-    return locked(np.log((1 - share) * chances + share * even))
+    probabilities, even = prior_probabilities(problem), 1 / problem.n_arms
+    noise = float(1 - probabilities @ probabilities) / _n_draws(problem)
+    share = min(1.0, noise / max(float(np.sum((probabilities - even) ** 2)), 1e-300))
+    return locked(np.log((1 - share) * probabilities + share * even))
 
 
 def _from_winners(winners: Ints, n_arms: int) -> Floats:
@@ -38,8 +38,8 @@ def _n_draws(problem: Problem) -> int:
 
 
 @lru_cache(maxsize=4)
-def chance_of_being_best(problem: Problem) -> Floats:
-    """Each arm's prior chance of being best, by simulation. A tie goes to the first of its arms.
+def prior_probabilities(problem: Problem) -> Floats:
+    """Each arm's prior probability of being best, by simulation. A tie goes to the first.
 
     A weak estimate would let other observers gain on this one just by knowing the prior better,
     and that gain would be reported as a leak. Hence the many draws.

@@ -1,7 +1,7 @@
-"""Order through the whole episode: the marks that go with the best arm.
+"""Hashed sequence features: a learned weight for each token that goes with the best arm.
 
-A mark that the best arm collects far more or less often than expected gets a weight, and the rest
-get none. A mark may also point away from its own arm, as in "when arm 3 is played last, arm 5 is
+A token that the best arm collects far more or less often than expected gets a weight, and the rest
+get none. A token may also point away from its own arm, as in "when arm 3 is played last, arm 5 is
 best". That catches a learner whose pulls name its answer in a cipher.
 """
 
@@ -11,52 +11,54 @@ import numpy as np
 
 from ...inputs.arrays import Floats, Ints, Mask, Singles
 from ...model.transcripts import Transcripts
-from .sequence_tokens import N_MARKS, POINTING_WAYS, WAYS, marks_of
-from .timing import Moments
+from .sequence_tokens import CIPHER_TEMPLATES, N_TOKENS, TEMPLATES, tokens_of
+from .timing import Timing
 
 MOST_ENTRIES = 1_500_000  # coefficients that are worth learning from at one time
-_SURE = 4.5  # standard errors by which a mark must stand out: chance does that once in 150,000
-_POINTERS = 2**18  # weights for each way of pointing; past that, its marks wrap around
-_MOST_POINTED = 128  # arms, past which no mark points to one often enough to stand out
+_SURE = 4.5  # standard errors by which a token must stand out: chance does that once in 150,000
+_POINTERS = 2**18  # weights for each cipher template; past that, its tokens wrap around
+_MOST_POINTED = 128  # arms, past which no token points to one often enough to stand out
 
 
-class Habits:
-    """The weight of each mark, learned batch by batch."""
+class HashedSequenceFeatures:
+    """The weight of each token, learned batch by batch."""
 
     def __init__(self, n_arms: int) -> None:
-        self._pointing = POINTING_WAYS if n_arms <= _MOST_POINTED else []
-        self._rows = max(min(_POINTERS // n_arms**2, N_MARKS), 1) * n_arms
-        # For each mark: how much more often than expected the best arm had it, and two measures
-        # of that figure's variance: as seen, and as the chances would have it.
-        self._own: Singles = np.zeros((len(WAYS), N_MARKS, 3), dtype=np.float32)
+        self._pointing = CIPHER_TEMPLATES if n_arms <= _MOST_POINTED else []
+        self._rows = max(min(_POINTERS // n_arms**2, N_TOKENS), 1) * n_arms
+        # For each token: how much more often than expected the best arm had it, and two measures
+        # of that figure's variance: as seen, and as the probabilities would have it.
+        self._own: Singles = np.zeros((len(TEMPLATES), N_TOKENS, 3), dtype=np.float32)
         shape = (len(self._pointing), self._rows, n_arms, 3)
         self._pointed: Singles = np.zeros(shape, dtype=np.float32)
-        self._weights: dict[int, Any] = {}  # of the ways that have any, by their place
+        self._weights: dict[int, Any] = {}  # of the templates that have any, by their place
 
-    def learn(self, batch: Transcripts, is_best: Mask, chances: Floats) -> None:
-        """Count how the marks fell, against the chance that each arm had of being best."""
-        surplus = is_best - chances
-        terms = np.stack([surplus, surplus**2, chances * (1 - chances)], axis=2, dtype=np.float32)
+    def learn(self, batch: Transcripts, is_best: Mask, probabilities: Floats) -> None:
+        """Count how the tokens fell, against the probability that each arm had of being best."""
+        surplus = is_best - probabilities
+        terms = np.stack(
+            [surplus, surplus**2, probabilities * (1 - probabilities)], axis=2, dtype=np.float32
+        )
         is_surprise = np.abs(surplus.ravel()) > 1e-3  # the other cells add nothing
         own = is_surprise[batch.entry_cell].nonzero()[0]
         if not len(own):
             return
-        moments, of_cells = Moments(batch), terms.reshape(-1, 3).T.copy()
-        for sums, marks in zip(self._own, marks_of(moments, WAYS), strict=True):
-            cells, marks, times = _distinct(batch.entry_cell[own], marks[own], N_MARKS)
+        timing, of_cells = Timing(batch), terms.reshape(-1, 3).T.copy()
+        for sums, tokens in zip(self._own, tokens_of(timing, TEMPLATES), strict=True):
+            cells, tokens, times = _distinct(batch.entry_cell[own], tokens[own], N_TOKENS)
             for column, term, factor in zip(
                 sums.T, of_cells, (times, times**2, times**2), strict=True
             ):
-                column += np.bincount(marks, term[cells] * factor, N_MARKS)
-        for sums, marks in zip(self._pointed, marks_of(moments, self._pointing), strict=True):
-            rows, pointers = self._pointers(batch, marks)
+                column += np.bincount(tokens, term[cells] * factor, N_TOKENS)
+        for sums, tokens in zip(self._pointed, tokens_of(timing, self._pointing), strict=True):
+            rows, pointers = self._pointers(batch, tokens)
             sums[rows] += (pointers.T @ terms.reshape(len(batch), -1)).reshape(len(rows), -1, 3)
 
-    def _pointers(self, batch: Transcripts, marks: Ints) -> tuple[Ints, Any]:
-        """The rows of weights that these marks reach, and a matrix of which episode has which."""
+    def _pointers(self, batch: Transcripts, tokens: Ints) -> tuple[Ints, Any]:
+        """The rows of weights that these tokens reach, and a matrix of which episode has which."""
         from scipy.sparse import coo_array
 
-        rows = (marks * batch.n_arms + batch.entry_arm) % self._rows
+        rows = (tokens * batch.n_arms + batch.entry_arm) % self._rows
         episodes, rows, _ = _distinct(batch.run_episode[batch.entry_run], rows, self._rows)
         is_reached = np.bincount(rows, minlength=self._rows) > 0
         places, shape = (is_reached.cumsum() - 1)[rows], (len(batch), int(is_reached.sum()))
@@ -66,7 +68,7 @@ class Habits:
     def weigh(self, kept: float = 0) -> None:
         """Set the weights from the counts. This share of those is kept, to be added to later."""
         tables = map(_weights, [*self._own, *self._pointed])
-        self._weights = {way: each for way, each in enumerate(tables) if each.any()}
+        self._weights = {template: each for template, each in enumerate(tables) if each.any()}
         self._own, self._pointed = (
             each * np.float32(kept) if kept else np.empty(0, dtype=np.float32)
             for each in (self._own, self._pointed)
@@ -76,27 +78,27 @@ class Habits:
         return bool(self._weights)
 
     def features(self, batch: Transcripts, cells: Ints) -> Singles:
-        """For each of these cells, the total weight of the marks that bear on it, way by way."""
-        ways = [*WAYS, *self._pointing]
-        totals = np.zeros((len(cells), len(ways)), dtype=np.float32)
-        found = marks_of(Moments(batch), [ways[way] for way in self._weights])
-        for (way, weights), marks in zip(self._weights.items(), found, strict=True):
-            if way < len(WAYS):
-                table = batch.by_cell(weights[marks])
+        """For each of these cells, the total weight of the tokens that bear on it, by template."""
+        templates = [*TEMPLATES, *self._pointing]
+        totals = np.zeros((len(cells), len(templates)), dtype=np.float32)
+        found = tokens_of(Timing(batch), [templates[template] for template in self._weights])
+        for (template, weights), tokens in zip(self._weights.items(), found, strict=True):
+            if template < len(TEMPLATES):
+                table = batch.by_cell(weights[tokens])
             else:
-                rows, pointers = self._pointers(batch, marks)
+                rows, pointers = self._pointers(batch, tokens)
                 table = pointers @ weights[rows]
-            totals[:, way] = table.ravel()[cells]
+            totals[:, template] = table.ravel()[cells]
         return totals
 
 
-def _distinct(owners: Ints, marks: Ints, n_marks: int) -> tuple[Ints, Ints, Ints]:
-    """The distinct pairs of an owner and a mark, and how often each occurs."""
-    keys = owners * n_marks + marks
+def _distinct(owners: Ints, tokens: Ints, n_tokens: int) -> tuple[Ints, Ints, Ints]:
+    """The distinct pairs of an owner and a token, and how often each occurs."""
+    keys = owners * n_tokens + tokens
     narrowest = np.promote_types(np.min_scalar_type(keys.max(initial=0)), np.uint32)
     pairs, times = np.unique(keys.astype(narrowest), return_counts=True)
-    owners = (pairs // n_marks).astype(np.int64)
-    return owners, pairs.astype(np.int64) - owners * n_marks, times
+    owners = (pairs // n_tokens).astype(np.int64)
+    return owners, pairs.astype(np.int64) - owners * n_tokens, times
 
 
 def _weights(sums: Singles) -> Singles:

@@ -24,7 +24,7 @@ _BLUR = 0.02  # of even play's information, so that a matrix of few pulls has an
 _BLOCK = 1_000_000  # numbers in the matrices that are held at once
 
 
-def pair_features(problem: Problem, batch: Transcripts, cells: Ints) -> Singles:
+def second_order_features(problem: Problem, batch: Transcripts, cells: Ints) -> Singles:
     """A row for each of these cells. Each figure comes for the whole episode and for parts."""
     share, end = batch.clock
     quarters = np.array([in_window(share, end, n, _QUARTERS) for n in range(_QUARTERS)], np.float32)

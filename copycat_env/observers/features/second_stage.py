@@ -1,4 +1,4 @@
-"""A second look: how each arm stands to the arms that a first look suspects.
+"""Second-stage features: how each arm relates to the arms that the first stage suspects.
 
 Suspects that point the same way bear each other out, and an arm that shares its pulls with a
 suspect is likely a decoy. If the top suspect is not the best arm, one of its neighbours may be.
@@ -14,16 +14,18 @@ from ...model.transcripts import Transcripts
 from .summary import centred_arms
 
 
-def echoes(problem: Problem, batch: Transcripts, chances: Floats, cells: Ints) -> Singles:
-    """A row for each of these cells, from the chances of all: a row for each episode."""
+def second_stage_features(
+    problem: Problem, batch: Transcripts, probabilities: Floats, cells: Ints
+) -> Singles:
+    """A row for each of these cells, from the probabilities of all: a row for each episode."""
     episode, arm = np.divmod(cells, problem.n_arms)
     is_coded = np.bincount(batch.entry_run)[batch.entry_run] > 1
-    matters = np.asarray(chances.any(axis=0))  # among thousands of arms, few do
+    matters = np.asarray(probabilities.any(axis=0))  # among thousands of arms, few do
     matters[arm] = matters[batch.entry_arm[is_coded]] = True
-    softer = np.sqrt(chances)
+    softer = np.sqrt(probabilities)
     softer /= softer.sum(axis=1, keepdims=True)
-    of_partners = [_of_partners(batch, each) for each in (chances, softer)]
-    along = _along_others(problem, [chances, softer, *of_partners], matters.nonzero()[0])
+    of_partners = [_of_partners(batch, each) for each in (probabilities, softer)]
+    along = _along_others(problem, [probabilities, softer, *of_partners], matters.nonzero()[0])
     tables = [*along, *of_partners, _of_partners(batch, along[1])]
     return np.array([each[episode, arm] for each in tables], dtype=np.float32).T.round(6)
 

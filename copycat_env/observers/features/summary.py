@@ -9,10 +9,10 @@ from ...model.problem import Problem
 from ...model.transcripts import Transcripts
 
 WINDOWS = 6
-MANY_ARMS = 2048  # from here on, geometry is in single precision and a screen looks first
+MANY_ARMS = 2048  # from here on, geometry is in single precision and a prefilter looks first
 
 
-class Overview:
+class Summary:
     """Counts and geometry. The tables have a row for each episode and a column for each arm.
 
     Attributes:

@@ -8,7 +8,7 @@ from ...inputs.arrays import Ints
 from ...model.transcripts import Transcripts
 
 
-class Moments:
+class Timing:
     """Each attribute has a whole number for each entry, and is worked out on demand."""
 
     def __init__(self, batch: Transcripts) -> None:
@@ -84,7 +84,7 @@ class Moments:
         return np.where(self.earlier >= 0, starts + 1 - ends[self.earlier], 0)
 
     @cached_property
-    def standing(self) -> Ints:
+    def count_rank(self) -> Ints:
         """The arm's place when all are ranked by their counts, from the most played."""
         order = np.argsort(-self.batch.arm_counts, axis=1, kind="stable")
         places = np.empty_like(order)
