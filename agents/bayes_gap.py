@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from copycat_agents.parts.arrays import Floats, Ints
+from copycat_agents.parts.budgets import require_budget
+from copycat_agents.parts.estimation import TieBreaker
+from copycat_agents.parts.options import require_option
+from copycat_agents.parts.posterior import first_pulls
 from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
-
-from .parts.arrays import Floats, Ints
-from .parts.budgets import require_budget
-from .parts.estimation import TieBreaker
-from .parts.options import require_option
-from .parts.posterior import first_pulls
 
 
 class BayesGap(BatchAgent):
     """Pulls the less known of the arm with the least bound on its regret, and its rival.
 
-    `horizon` is the T by which the bounds are widened. By default it is the budget.
+    Args:
+        horizon: the T by which the bounds are widened. By default the budget.
     """
 
     def __init__(self, horizon: int | None = None) -> None:

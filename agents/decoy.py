@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
+from copycat_agents.parts.budgets import require_budget
+from copycat_agents.parts.estimation import leader, leaders
+from copycat_agents.parts.options import require_option
+from copycat_agents.parts.pools import pool_for
 from copycat_env import Agent, Play, Problem, Pulls
-
-from .parts.budgets import require_budget
-from .parts.estimation import leader, leaders
-from .parts.options import require_option
-from .parts.pools import pool_for
 
 
 class Decoy(Agent):
@@ -17,6 +16,9 @@ class Decoy(Agent):
 
     A round's pulls follow from which arms are in play, and never from how they rank. So Chloe
     learns who was dropped, and nothing more.
+
+    Args:
+        size: the number of arms that stay in play to the end, from 2 up.
     """
 
     def __init__(self, size: int = 4) -> None:

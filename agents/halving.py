@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from copycat_agents.parts.budgets import halvings, require_budget
+from copycat_agents.parts.estimation import leaders
 from copycat_env import Agent, Play, Problem, Pulls
-
-from .parts.budgets import halvings, require_budget
-from .parts.estimation import leaders
 
 
 class SequentialHalving(Agent):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from copycat_agents.parts.budgets import halvings, round_length
+from copycat_agents.parts.estimation import leaders
+from copycat_agents.parts.rounds import first_round
 from copycat_env import Agent, Play, Problem, Pulls
-
-from .parts.budgets import halvings, round_length
-from .parts.estimation import leaders
-from .parts.rounds import first_round
 
 
 class ODLinBAI(Agent):

@@ -6,13 +6,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from copycat_agents.parts.arrays import Floats, Ints
+from copycat_agents.parts.budgets import require_budget, rounded
+from copycat_agents.parts.design import spanning_arms
+from copycat_agents.parts.differences import DifferenceDesign, difference_design
+from copycat_agents.parts.estimation import fit, ranking
 from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
-
-from .parts.arrays import Floats, Ints
-from .parts.budgets import require_budget, rounded
-from .parts.design import spanning_arms
-from .parts.differences import DifferenceDesign, difference_design
-from .parts.estimation import fit, ranking
 
 _MOST_ARMS = 2048  # that share features; the solver keeps a weight for each pair
 _SLACK = 1.02  # the solver's tolerance, within which a ρ counts as half

@@ -4,11 +4,9 @@ from functools import lru_cache
 
 import numpy as np
 
+from copycat_agents.parts.budgets import apportion, require_budget
+from copycat_agents.parts.fixed import FixedPlan, axis_actions
 from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
-
-from .parts.arrays import Floats
-from .parts.budgets import apportion, require_budget
-from .parts.fixed import FixedPlan
 
 
 class PerEntry(Agent):
@@ -16,18 +14,6 @@ class PerEntry(Agent):
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         return _plan(problem).play(rng)
-
-
-def axis_actions(problem: Problem) -> Floats:
-    """The shortest coefficients that give each unit vector e_i, a row for each.
-
-    Arms that do not span their space cannot give e_i, nor can nearly collinear ones with float32
-    coefficients. Then the arms' principal axes stand in.
-    """
-    left, lengths, axes = np.linalg.svd(problem.arms, full_matrices=False)
-    principal = (left[:, : problem.rank] / lengths[: problem.rank]).T
-    spans = problem.rank == problem.dim and lengths[-1] > 1e-5 * lengths[0]
-    return np.asarray(axes.T @ principal if spans else principal)
 
 
 @lru_cache(maxsize=2)

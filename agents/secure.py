@@ -2,14 +2,13 @@
 
 import numpy as np
 
+from copycat_agents.parts.arrays import Floats
+from copycat_agents.parts.budgets import halvings, round_length
+from copycat_agents.parts.coded_sets import CodedSet, merge, sums_of
+from copycat_agents.parts.estimation import fit, leaders
+from copycat_agents.parts.options import require_choice
+from copycat_agents.parts.rounds import first_round
 from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
-
-from .parts.arrays import Floats
-from .parts.budgets import halvings, round_length
-from .parts.coded_sets import CodedSet, merge, sums_of
-from .parts.estimation import fit, leaders
-from .parts.options import require_choice
-from .parts.rounds import first_round
 
 DECODERS = ("peel", "joint")
 
@@ -17,8 +16,9 @@ DECODERS = ("peel", "joint")
 class CodedSecureBAI(Agent):
     """The paper's algorithm: halves the arms, and hides each survivor in a growing sum of arms.
 
-    `decoder="peel"` is the paper's: subtract the earlier payoffs of the other arms in the sum.
-    `decoder="joint"` makes the same pulls, but estimates by least squares on every pull so far.
+    Args:
+        decoder: "peel" is the paper's: subtract the earlier rewards of the other arms in the sum.
+            "joint" makes the same pulls, but estimates by least squares on every pull so far.
     """
 
     def __init__(self, decoder: str = "peel") -> None:

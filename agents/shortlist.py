@@ -2,18 +2,18 @@
 
 import numpy as np
 
+from copycat_agents.parts.budgets import halvings, round_length
+from copycat_agents.parts.estimation import leaders
+from copycat_agents.parts.options import require_option
+from copycat_agents.parts.rounds import first_round
 from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
-
-from .parts.budgets import halvings, round_length
-from .parts.estimation import leaders
-from .parts.options import require_option
-from .parts.rounds import first_round
 
 
 class Shortlist(Agent):
     """Halves down to `size` arms, then plays those evenly: Chloe is left log2(size) bits.
 
-    `size` runs from 2, which is OD-LinBAI, to the rank d. By default it is 4, or d if that is less.
+    Args:
+        size: from 2, which is OD-LinBAI, to the rank d. By default 4, or d if that is less.
     """
 
     def __init__(self, size: int | None = None) -> None:

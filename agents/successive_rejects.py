@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
+from copycat_agents.parts.budgets import require_budget
+from copycat_agents.parts.estimation import leaders
 from copycat_env import Agent, Play, Problem, Pulls
-
-from .parts.budgets import require_budget
-from .parts.estimation import leaders
 
 
 class SuccessiveRejects(Agent):

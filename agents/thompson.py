@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from copycat_agents.parts.estimation import TieBreaker
+from copycat_agents.parts.posterior import first_pulls
 from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
-
-from .parts.estimation import TieBreaker
-from .parts.posterior import first_pulls
 
 
 class ThompsonSampling(BatchAgent):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from copycat_agents.parts.arrays import Floats, Ints
+from copycat_agents.parts.estimation import TieBreaker
+from copycat_agents.parts.posterior import Posterior, first_pulls
 from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
-
-from .parts.arrays import Floats, Ints
-from .parts.estimation import TieBreaker
-from .parts.posterior import Posterior, first_pulls
 
 
 class TopTwo(BatchAgent):

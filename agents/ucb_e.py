@@ -5,17 +5,18 @@ from numbers import Real
 
 import numpy as np
 
+from copycat_agents.parts.budgets import require_budget
+from copycat_agents.parts.estimation import TieBreaker
+from copycat_agents.parts.options import require_option
 from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
-
-from .parts.budgets import require_budget
-from .parts.estimation import TieBreaker
-from .parts.options import require_option
 
 
 class UCBE(BatchAgent):
     """Pulls the largest mean + √(a/n), and recommends the largest mean.
 
-    The paper's `a` needs the gaps. By default it is noise²·√budget.
+    Args:
+        a: the exploration parameter. The authors' choice needs the gaps, so by default it is
+            noise²·√budget.
     """
 
     def __init__(self, a: float | None = None) -> None:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from copycat_agents.parts.budgets import require_budget
+from copycat_agents.parts.estimation import leader
+from copycat_agents.parts.rounds import first_round
 from copycat_env import Agent, Play, Problem, Pulls
-
-from .parts.budgets import require_budget
-from .parts.estimation import leader
-from .parts.rounds import first_round
 
 
 class Uniform(Agent):

@@ -5,15 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from copycat_agents.parts.arrays import Floats
+from copycat_agents.parts.budgets import apportion, require_budget
+from copycat_agents.parts.design import spanning_subset
+from copycat_agents.parts.fixed import FixedPlan, axis_actions, design_pulls
+from copycat_agents.parts.rounds import first_round
 from copycat_env import Agent, Play, Problem, Pulls
-
-from .g_optimal import design_pulls
-from .parts.arrays import Floats
-from .parts.budgets import apportion, require_budget
-from .parts.design import spanning_subset
-from .parts.fixed import FixedPlan
-from .parts.rounds import first_round
-from .per_entry import axis_actions
 
 _MOST_COEFFICIENTS = 4_000_000  # a code is kept about this small, where the rank allows
 _SWEEPS = 8

@@ -15,7 +15,7 @@ class CodedSet:
     """Arms that are played as one sum, of which at most one is a survivor."""
 
     members: list[int]
-    total: float = 0.0  # of the payoffs of all pulls of exactly this set
+    total: float = 0.0  # of the rewards of all pulls of exactly this set
     pulls: int = 0
     others: float = 0.0  # the estimated mean of all the members but the survivor
 

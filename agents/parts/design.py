@@ -1,5 +1,7 @@
 """The G-optimal design: how to share pulls so that the worst-known arm is known best."""
 
+from __future__ import annotations
+
 from functools import lru_cache
 from numbers import Real
 
@@ -17,10 +19,16 @@ _OVERSHOOT = 1.5  # over-relaxation, which saves many of the small last steps
 
 
 def g_optimal_design(arms: ArrayLike, tolerance: float = 0.001) -> Floats:
-    """Weights on the arms (the paper's π) that minimise the largest leverage aᵀ·V(π)⁻¹·a.
+    """Find the design that minimises the largest leverage aᵀ·V(π)⁻¹·a.
 
-    By Kiefer and Wolfowitz the least possible is the rank d. The result is within `tolerance`
-    of that, and at most d(d+1)/2 of its weights are above zero.
+    By Kiefer and Wolfowitz the least possible is the rank d.
+
+    Args:
+        arms: a row of features for each arm.
+        tolerance: the largest leverage is at most d·(1 + tolerance).
+
+    Returns:
+        A weight for each arm (the paper's π). They sum to 1, and at most d(d+1)/2 are above zero.
 
     >>> g_optimal_design([[1, 0], [0, 1], [0.5, 0.5]]).tolist()
     [0.5, 0.5, 0.0]

@@ -1,4 +1,4 @@
-"""From payoffs to estimates, and from estimates to a choice of arms."""
+"""From rewards to estimates, and from estimates to a choice of arms."""
 
 import numpy as np
 

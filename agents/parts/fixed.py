@@ -1,4 +1,4 @@
-"""What all agents do whose pulls are fixed before the first payoff."""
+"""What all agents do whose pulls are fixed before the first reward."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,9 @@ import numpy as np
 from copycat_env import Play, Problem, Pulls
 
 from .arrays import Floats
+from .budgets import apportion, require_budget
 from .estimation import leader
+from .rounds import first_round
 
 
 @dataclass(frozen=True)
@@ -16,7 +18,7 @@ class FixedPlan:
 
     pulls: Pulls
     points: Floats  # the whitened arms
-    to_theta: Floats  # turns the pulls' mean payoffs into θ, in the coordinates of `points`
+    to_theta: Floats  # turns the pulls' mean rewards into θ, in the coordinates of `points`
 
     @classmethod
     def of(cls, problem: Problem, pulls: Pulls) -> "FixedPlan":
@@ -30,3 +32,23 @@ class FixedPlan:
         """Make the pulls, and recommend the arm with the largest estimate."""
         means = yield self.pulls
         return leader(self.points @ (self.to_theta @ means), rng)
+
+
+def design_pulls(name: str, problem: Problem) -> Pulls:
+    """The whole budget, shared out by the G-optimal design."""
+    design = first_round(problem).design
+    support = design.nonzero()[0]
+    require_budget(name, problem, len(support))
+    return Pulls.of_arms(support, apportion(design[support], problem.budget))
+
+
+def axis_actions(problem: Problem) -> Floats:
+    """The shortest coefficients that give each unit vector e_i, a row for each.
+
+    Arms that do not span their space cannot give e_i, nor can nearly collinear ones with float32
+    coefficients. Then the arms' principal axes stand in.
+    """
+    left, lengths, axes = np.linalg.svd(problem.arms, full_matrices=False)
+    principal = (left[:, : problem.rank] / lengths[: problem.rank]).T
+    spans = problem.rank == problem.dim and lengths[-1] > 1e-5 * lengths[0]
+    return np.asarray(axes.T @ principal if spans else principal)

@@ -1,4 +1,4 @@
-"""All of an episode's payoffs so far, and the next pulls that best tell some arms apart."""
+"""All of an episode's rewards so far, and the next pulls that best tell some arms apart."""
 
 from functools import lru_cache
 
@@ -40,7 +40,7 @@ class Pool:
         return in_play, np.full(len(in_play), length // len(in_play))
 
     def add(self, arms: Ints, counts: Ints, means: Floats) -> None:
-        """Take in a round's payoffs."""
+        """Take in a round's rewards."""
         self._count += int(counts[0])
         self.estimates[arms] += (means - self.estimates[arms]) * (counts[0] / self._count)
 

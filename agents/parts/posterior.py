@@ -20,15 +20,15 @@ class Posterior:
             of the noise's.
     """
 
-    def __init__(self, problem: Problem, payoffs: Floats) -> None:
-        self.noise, self.rows = problem.noise, np.arange(len(payoffs))
-        self.means, self.variances = payoffs, np.ones(payoffs.shape)
+    def __init__(self, problem: Problem, rewards: Floats) -> None:
+        self.noise, self.rows = problem.noise, np.arange(len(rewards))
+        self.means, self.variances = rewards, np.ones(rewards.shape)
 
-    def update(self, arms: Ints, payoffs: Floats) -> None:
+    def update(self, arms: Ints, rewards: Floats) -> None:
         """Take in one pull of each episode."""
         pulled = self.rows, arms
         self.variances[pulled] = variance = 1 / (1 / self.variances[pulled] + 1)
-        self.means[pulled] += variance * (payoffs - self.means[pulled])
+        self.means[pulled] += variance * (rewards - self.means[pulled])
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """The arms' means under a θ drawn from the posterior."""
@@ -48,22 +48,22 @@ class LinearPosterior(Posterior):
     It keeps a factor F of θ's covariance F·Fᵀ, which Potter's update leaves positive.
     """
 
-    def __init__(self, problem: Problem, payoffs: Floats) -> None:
+    def __init__(self, problem: Problem, rewards: Floats) -> None:
         self._points = _coordinates(problem)
-        super().__init__(problem, payoffs @ self._points.T)
+        super().__init__(problem, rewards @ self._points.T)
         self.variances *= np.vecdot(self._points, self._points)
-        self._factor = np.tile(np.eye(problem.rank), (len(payoffs), 1, 1))
+        self._factor = np.tile(np.eye(problem.rank), (len(rewards), 1, 1))
 
     def _along(self, arms: Ints) -> tuple[Floats, Floats]:
         """Fᵀ·a and F·Fᵀ·a, for one arm a in each episode."""
         direction = (self._points[arms][:, None] @ self._factor)[:, 0]
         return direction, (self._factor @ direction[..., None])[..., 0]
 
-    def update(self, arms: Ints, payoffs: Floats) -> None:
+    def update(self, arms: Ints, rewards: Floats) -> None:
         direction, gain = self._along(arms)
         spread = 1 + np.vecdot(direction, direction)[:, None]
         covariances = gain @ self._points.T
-        self.means += covariances * ((payoffs - self.means[self.rows, arms])[:, None] / spread)
+        self.means += covariances * ((rewards - self.means[self.rows, arms])[:, None] / spread)
         self.variances = np.maximum(self.variances - covariances**2 / spread, 0)
         self._factor -= np.einsum("ni,nj->nij", gain, direction / (spread + np.sqrt(spread)))
 
@@ -80,10 +80,10 @@ def first_pulls(
 ) -> Generator[BatchPulls, Floats, Posterior]:
     """Pull arms that span, once each: a flat prior needs that many. Return the posterior."""
     require_budget(name, problem, problem.rank)
-    payoffs = np.empty((episodes, problem.rank))
+    rewards = np.empty((episodes, problem.rank))
     for place, arm in enumerate(spanning_arms(problem)):
-        payoffs[:, place] = yield BatchPulls.of_arms(np.full(episodes, arm))
-    return (Posterior if problem.rank == problem.n_arms else LinearPosterior)(problem, payoffs)
+        rewards[:, place] = yield BatchPulls.of_arms(np.full(episodes, arm))
+    return (Posterior if problem.rank == problem.n_arms else LinearPosterior)(problem, rewards)
 
 
 @lru_cache(maxsize=2)

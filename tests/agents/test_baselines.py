@@ -11,6 +11,7 @@ from copycat_agents.parts.differences import difference_design
 from copycat_agents.parts.posterior import first_pulls
 from copycat_env import CopycatError, Instance, benchmark, make_instance
 from copycat_env.drivers.rounds import play_rounds
+from copycat_env.envs.belief import Belief
 from copycat_env.plugins import make_agent
 from probes import margin
 
@@ -142,3 +143,21 @@ def test_the_design_for_differences_is_as_good_as_a_general_solvers(among):
 def test_a_bad_option_is_refused(make):
     with pytest.raises(CopycatError, match="must be a number"):
         make()
+
+
+def test_the_agents_kalman_update_agrees_with_the_environments():
+    # The layers keep the two apart. Under a nearly flat prior, both are least squares.
+    arms = make_instance("sphere,n_arms=7,dim=3").arms
+    problem = Instance(arms, prior=lambda rng: 1e4 * rng.standard_normal(3)).problem(50)
+    rng = np.random.default_rng(0)
+    belief, start, rewards = Belief(problem), first_pulls("test", problem, 1), None
+    with pytest.raises(StopIteration) as stop:
+        while True:
+            arm, rewards = start.send(rewards).arms[0], rng.standard_normal(1)
+            belief.update(np.eye(7)[arm], rewards[0])
+    posterior = stop.value.value
+    for arm, reward in zip(rng.integers(7, size=40), rng.standard_normal(40), strict=True):
+        posterior.update(np.array([arm]), np.array([reward]))
+        belief.update(np.eye(7)[arm], reward)
+    assert posterior.means[0] == pytest.approx(belief.estimates, abs=1e-6)
+    assert posterior.variances[0] == pytest.approx(belief.uncertainties**2, abs=1e-6)

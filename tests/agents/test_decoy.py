@@ -7,7 +7,7 @@ from copycat_env.drivers.rounds import play_rounds
 from probes import margin
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("instance", "budget", "episodes", "model"),  # an independent model's errors at sizes 2, 4, 8
     [

@@ -69,7 +69,7 @@ def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_with
     assert played >= 240
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("spec", AGENTS + BATCH_AGENTS)
 def test_error_is_unchanged_when_arms_are_permuted(spec):
     arms = make_instance("sphere,n_arms=10,dim=5").arms
@@ -98,7 +98,7 @@ def test_ties_are_broken_at_random(spec, level):
     assert np.bincount(named) / 600 == pytest.approx([0.2] * 5, abs=margin(0.2, 600))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 # From an independent model of duel at T=2000: 30,000 episodes at d=16, and 10,000 at d=64.
 @pytest.mark.parametrize(
     ("spec", "coding", "at_16", "at_64"),

@@ -1,0 +1,60 @@
+"""A copy of a built-in's file is a user's agent, as it is."""
+
+import inspect
+import shutil
+import subprocess
+import sys
+from importlib import import_module
+
+import pytest
+
+from copycat_env import benchmark
+from copycat_env.plugins import registered
+
+KINDS = {name: point.load() for name, point in registered("agent").items() if name != "sb3"}
+GAME = {"instance": "sphere,n_arms=6,dim=3", "budget": 40, "episodes": 30}
+# What copies in users' hands import from copycat_agents.parts. Add to it, and take nothing away.
+RELIED_ON = {
+    "arrays": "Floats Ints",
+    "budgets": "apportion halvings require_budget round_length rounded",
+    "coded_sets": "CodedSet merge sums_of",
+    "design": "spanning_arms spanning_subset",
+    "differences": "DifferenceDesign difference_design",
+    "estimation": "TieBreaker fit leader leaders ranking",
+    "fixed": "FixedPlan axis_actions design_pulls",
+    "options": "require_choice require_option",
+    "pools": "pool_for",
+    "posterior": "Posterior first_pulls",
+    "rounds": "first_round",
+}
+
+
+def copied(name, folder):
+    return shutil.copy(inspect.getfile(KINDS[name]), folder / "mine.py")
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_copy_plays_as_its_original(name, tmp_path):
+    spec = f"{copied(name, tmp_path)}:{KINDS[name].__name__}"
+    original, copy = benchmark([name, spec], [], **GAME)["results"]
+    assert copy == original | {"agent": spec}
+
+
+@pytest.mark.slow
+def test_a_copy_runs_as_a_script_on_workers_and_resumes(copycat, tmp_path):
+    subprocess.run([sys.executable, copied("weighing", tmp_path)], check=True)
+    command = ["bench", "--agent", "mine.py:WeighingDesign", "--observer", "prior", "--out", "run"]
+    first, again = copycat(*command, "--jobs", 2), copycat(*command)
+    assert first == again and first[0] == 0 and not (tmp_path / "run/earlier-1").exists()
+
+
+def test_what_copies_import_is_still_there_and_is_all_listed():
+    listed = [
+        getattr(import_module(f"copycat_agents.parts.{module}"), name)
+        for module, names in RELIED_ON.items()
+        for name in names.split()
+    ]
+    for kind in KINDS.values():
+        for value in vars(inspect.getmodule(kind)).values():
+            if getattr(value, "__module__", "").startswith("copycat_agents.parts"):
+                assert value in listed
