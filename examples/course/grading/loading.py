@@ -41,9 +41,13 @@ def refuse_built_ins() -> None:
 
     gate: Any = _Gate()
     sys.meta_path.insert(0, gate)
-    for name in set(observers.__all__) - {"Observer", "PriorObserver"}:
-        for method in ("score", "score_many", "_score_batch"):
-            setattr(getattr(observers, name), method, refuse)
+    watchers = set(observers.__all__) - {"Observer", "PriorObserver"}
+    kinds = {kind for name in watchers for kind in getattr(observers, name).__mro__}
+    # Every method goes, whatever its name, so that no private one is left to score with.
+    for kind in kinds - set(observers.Observer.__mro__):
+        for name, member in list(vars(kind).items()):
+            if callable(member) and not name.startswith("__"):
+                setattr(kind, name, refuse)
 
 
 def set_paths(home: Path | None, folders: list[Path], given: Path) -> None:
