@@ -2,16 +2,19 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick test lint speed
+.PHONY: demo quick test test-all lint speed
 
 demo: $(VENV)/.core
 	$(BIN)/copycat bench
 
 quick: $(VENV)/.dev
-	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow and not long"
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest -n auto --dist worksteal -m "not long"
+
+test-all: test
+	$(BIN)/pytest -n auto --dist worksteal -m long
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -131,7 +131,7 @@ def test_each_planted_fault_of_an_observer_fires_its_own_check(observer, rule):
     assert list(examine(observer).faults) == [rule]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("spec", [*AGENTS, *BATCH_AGENTS, *registered("observer")])
 def test_all_built_ins_pass(copycat, spec):
     status, out, _ = copycat("check", spec)

@@ -37,7 +37,7 @@ def least_squares(vectors, counts, means):
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_every_fault_costs_its_part_with_a_reason_and_the_class_is_graded(tmp_path):
     work, out = tmp_path / "class", tmp_path / "marks"
     (work / "absent").mkdir(parents=True)

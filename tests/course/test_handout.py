@@ -34,6 +34,7 @@ def borrowing_venv(folder):
     return folder / "bin" / "python"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NAMES)
 def test_a_solved_notebook_installs_the_wheel_and_earns_full_marks(built, tmp_path, name):
     (tmp_path / "handout.zip").symlink_to(built / "handout.zip")  # all that Colab is given
@@ -95,6 +96,7 @@ case "$*" in "-m "*) echo "$*";; *) exec {python} "$@";; esac
 """
 
 
+@pytest.mark.long
 def test_set_up_passes_over_a_release_candidate_and_ends_by_playing_a_model(built, tmp_path):
     mocks = {f"python{each}": CANDIDATE for each in ("3", "3.11", "3.12", "3.13")}
     (bin := tmp_path / "bin").mkdir()

@@ -50,7 +50,7 @@ IN_ORDER_OF_RANK = [("rng.permutation(in_play) for _ in range(2)", "in_play"), (
 BIG_SUMS = ("class Trader", "Trader = Hider\nclass Other")
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("number", "changes", "expected", "hint"),
     [

@@ -54,7 +54,7 @@ def test_any_number_of_jobs_gives_the_same_results(job, jobs):
     assert benchmark(**options, jobs=jobs) == expected
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_dask_gives_the_same_results_though_a_worker_is_killed_midway(job, cluster, tmp_path):
     (options, expected), (address, client, processes) = job, cluster
     saved, scored_at_kill = tmp_path / "out/run.json", []
@@ -88,7 +88,7 @@ def test_a_cluster_without_workers_or_scheduler_is_an_error(cluster, monkeypatch
         benchmark("uniform", scheduler=address)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("listening", [False, True], ids=["closed", "silent"])
 def test_a_scheduler_that_does_not_answer_is_one_line(copycat, listening):
     with socket.socket() as ours:

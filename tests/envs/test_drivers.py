@@ -30,7 +30,7 @@ def test_without_noise_both_drivers_play_the_same_episode(agent, coding):
         assert stepped.pulls == whole.pulls
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("agent", ["uniform", "od-linbai", "secure"])
 def test_with_noise_both_drivers_err_equally_often(agent):
     env = gym.make(ENV_ID, instance="duel,dim=4,gap=0.5", budget=40)

@@ -64,7 +64,7 @@ def test_it_renders_each_copy():
     ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("copies", [None, 1])
 def test_running_estimates_match_a_direct_solve_after_100_000_pulls(copies):
     pulls, options = 100_000, {"instance": "sphere,n_arms=6,dim=4", "budget": 100_000, "noise": 0.3}

@@ -19,7 +19,7 @@ def write_log(path, agent, episodes, **header):
     return path
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("header", [{"n_arms": 8}, {"instance": "duel,dim=8"}], ids=str)
 @pytest.mark.parametrize("agent", [ODLinBAI(), Uniform()], ids=["od-linbai", "uniform"])
 def test_a_log_gives_the_benchmarks_figures(tmp_path, agent, header):

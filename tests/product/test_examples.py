@@ -16,7 +16,7 @@ def test_the_gymnasium_loop_finds_the_best_arm(capsys):
     assert "found: True" in capsys.readouterr().out
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_training_example_writes_its_models_table_and_plot(tmp_path):
     small = ["--steps", "1000", "--episodes", "40", "--weights", "0.5"]
     table = run_example("train_ppo.py", "--out", tmp_path, *small)
@@ -37,7 +37,7 @@ def run_example(name, *words):
     return subprocess.run(command, capture_output=True, text=True, check=True).stdout
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_self_play_writes_two_models_that_the_trade_scores(tmp_path):
     run_example("self_play.py", "--out", tmp_path / "run", "--steps", "2")
     small = ["--episodes", "40", "--rehearsals", "40"]
@@ -47,7 +47,7 @@ def test_self_play_writes_two_models_that_the_trade_scores(tmp_path):
     assert (tmp_path / "run/training.png").exists() and (tmp_path / "trade/trade.png").exists()
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_study_of_codes_knows_a_weighing_design_when_it_sees_one(tmp_path):
     table = run_example("learned_codes.py", "--out", tmp_path, "--steps", "1", "--episodes", "40")
     rows = [line.strip("| ").split(" | ") for line in table.splitlines()[2:]]
@@ -63,7 +63,7 @@ def test_the_reference_and_the_tutorials_notebook_are_up_to_date(monkeypatch):
         assert made[name]() == (ROOT / "docs" / file).read_text("utf-8"), "run examples/manual.py"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_tutorials_notebook_gives_the_figures_of_its_page(tmp_path):
     outputs = run_notebook((ROOT / "docs/tutorial.ipynb").read_text("utf-8"), tmp_path)
     printed = "".join(each.get("text", "") for each in outputs)
@@ -79,18 +79,64 @@ def script():
     return runpy.run_path(str(EXAMPLES / "paper_claims.py"))
 
 
-@pytest.mark.slow
-def test_the_paper_page_has_the_tables_that_its_script_makes(script, tmp_path):
-    claims = script["Claims"](tmp_path, share=0.001)
-    page = (ROOT / "docs" / "paper.md").read_text()
-    headings = dict(re.findall(r"<!-- (\w+) -->\n\n(.*)", page))
-    assert len(headings) == 9
-    script["DIMS"][:] = [4, 8]
-    for name, heading in headings.items():
-        head, _, *rows = claims.markdown(name).splitlines()
-        assert head == heading
-        assert {row.count("|") for row in rows} == {head.count("|")}
-    assert {file.name for file in tmp_path.iterdir()} == {"exponent.png", "limit.png", "trade.png"}
+def table_of(markdown):
+    head, _, *rows = (line.strip("| ").split(" | ") for line in markdown.strip().splitlines())
+    return head, rows
+
+
+def span_of(cell):
+    """The range of values that a cell allows, if it states an interval, a bound or a margin."""
+    number = r"(-?[\d.]+)"
+    if found := re.fullmatch(rf"\S+ \[{number}, {number}\]", cell):
+        return float(found[1]), float(found[2])
+    if found := re.fullmatch(rf"< {number}", cell):
+        return 0, float(found[1])
+    if found := re.fullmatch(rf"{number} ± {number}", cell):
+        return float(found[1]) - float(found[2]), float(found[1]) + float(found[2])
+    return None
+
+
+def agree(small, full, slack):
+    """Whether a cell from a small run bears out the page's, given twice its 95% interval."""
+    if span_of(small) and span_of(full):
+        (low, high), (least, most) = span_of(small), span_of(full)
+        reach = (high - low) / 2 + 0.01
+        return low - reach <= most and least <= high + reach
+    if re.fullmatch(r"[\d.]+%?", small):
+        return float(small.rstrip("%")) == pytest.approx(float(full.rstrip("%")), **slack)
+    return small.partition(" in ")[0] == full.partition(" in ")[0]
+
+
+# The share of the episodes to play, and the slack for figures that the page gives no interval for.
+TABLES = {
+    "bounds": (0.02, {}),
+    "secrecy": (0.1, {"abs": margin(0.5, 400)}),
+    "trade": (0.03, {}),
+    "limit": (0.04, {"rel": 0.6, "abs": margin(0.06, 160)}),
+    "decoding": (0.05, {"abs": 100 * margin(0.5, 1000)}),
+    "variance": (0.1, {}),
+    "exponents": (0.2, {"rel": 0.3}),
+    "budget": (0.04, {"rel": 0.01}),
+    "energy": (0.02, {}),
+}
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("name", TABLES)
+def test_a_small_run_of_the_papers_script_bears_out_the_figures_on_its_page(script, tmp_path, name):
+    page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
+    stated = dict(re.findall(r"<!-- (\w+) -->\n\n((?:\|.*\n)+)", page))
+    assert stated.keys() == TABLES.keys()
+    script["DIMS"][:], (share, slack) = [4, 8], TABLES[name]
+    head, rows = table_of(script["Claims"](tmp_path, share).markdown(name))
+    full_head, full_rows = table_of(stated[name])
+    assert head == full_head and len(rows) == (
+        2 if name in ("variance", "exponents") else len(full_rows)
+    )
+    for row, full_row in zip(rows, full_rows, strict=False):
+        pairs = zip(row, full_row, strict=True)
+        assert all(agree(*pair, slack) for pair in pairs), (row, full_row)
+    assert len([*tmp_path.glob("*.png")]) == (name in ("exponents", "limit", "trade"))
 
 
 def test_free_pairing_fails_as_often_as_counting_says(script, tmp_path):

@@ -15,7 +15,7 @@ def run(*words, **options):
     return done.stdout
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_it_runs_when_installed_outside_the_checkout(tmp_path, source):
     project = copy_of_the_project(tmp_path)

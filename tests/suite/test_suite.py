@@ -38,7 +38,7 @@ SAMPLE = {
 SAMPLE["few"] += ["thompson", "top-two", "bayes-gap"]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("game", SAMPLE)
 def test_a_sample_of_the_shipped_results_plays_the_same_today(game):
     shipped = {row["agent"]: row for row in SHIPPED["games"][game]}

@@ -191,7 +191,7 @@ CELLS = [
 ]
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_in_a_jupyter_kernel(folder, monkeypatch):
     from jupyter_client.manager import start_new_kernel
 
