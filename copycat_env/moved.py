@@ -34,7 +34,7 @@ MOVED = {
     "copycat_env.bench.lineup": ["copycat_env.plugins.lineup"],
     "copycat_env.bench.lock": ["copycat_env.runs.lock"],
     "copycat_env.bench.log_order": ["copycat_env.logs.order"],
-    "copycat_env.bench.log_tables": ["copycat_env.logs.tables"],
+    "copycat_env.bench.log_tables": ["copycat_env.logs.tables", "copycat_env.logs.columns"],
     "copycat_env.bench.logs": ["copycat_env.logs.json_lines"],
     "copycat_env.bench.migration": ["copycat_env.runs.migration"],
     "copycat_env.bench.opening": ["copycat_env.trials.dry_run"],

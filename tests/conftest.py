@@ -11,6 +11,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 import pytest  # noqa: E402
 
 from copycat_env.cli import main  # noqa: E402
+from copycat_env.model.versions import BEHAVIOUR  # noqa: E402
 from probes import wait_for  # noqa: E402
 
 
@@ -54,3 +55,10 @@ def cluster(tmp_path_factory):
 def pytest_collection_modifyitems(items):
     """The course's last notebook takes longest: started late, it leaves the other cores idle."""
     items.sort(key=lambda item: "a4_learn" not in item.name)
+
+
+@pytest.fixture
+def as_in_version_0_2(monkeypatch):
+    """Makes what has changed since look unchanged, so that its saved work may be kept."""
+    for part, number in {"secrecy": 1, "TrainedObserver": 2}.items():
+        monkeypatch.setitem(BEHAVIOUR, part, number)

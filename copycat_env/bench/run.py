@@ -34,7 +34,7 @@ from ..runs.determinism import (
 )
 from ..runs.identity import parts_of
 from ..runs.lock import claimed
-from ..secrecy.evaluator import needs_transcripts
+from ..secrecy.evaluator import may_understate, needs_transcripts
 from ..trials.dry_run import dry_run
 from ..trials.settings import Settings
 from ..trials.tally import Tally
@@ -243,4 +243,8 @@ def _about(trial: Trial) -> dict[str, Any]:
 
 def _row(trial: Trial, tally: Tally, reason: str | None) -> dict[str, Any]:
     head = {"agent": trial.label, **({"sweep": trial.point} if trial.point else {})}
-    return head | (tally.figures() if reason is None else {"skipped": reason})
+    if reason is not None:
+        return head | {"skipped": reason}
+    is_weak = may_understate(trial.problem, trial.observers, tally.has_sums)
+    doubt = {"may_understate": is_weak and tally.adaptive is not False}
+    return head | tally.figures(trial.problem.n_arms) | doubt

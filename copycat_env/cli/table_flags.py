@@ -46,8 +46,13 @@ def add_log_arguments(parser: ArgumentParser) -> None:
     add("--run", action="append", metavar="A,B,...", help="tell the runs apart (found by name)")
     add("--step", metavar="COLUMN", help="orders a run's pulls (found by name, or the rows' order)")
     add("--arm", metavar="COLUMN", help="the arm pulled, by name or number (found by name)")
-    add("--best", metavar="COLUMN", help="the truly best arm, not the learner's answer (by name)")
-    add("--truth", metavar="FILE", help="a second table, of each run and its truly best arm")
+    add(
+        "--best",
+        metavar="COLUMN",
+        help="the truly best arm, not the learner's answer; or A,B,... with each arm's true mean",
+    )
+    add("--group", action="append", metavar="A,B,...", help="what related runs share: the subject")
+    add("--truth", metavar="FILE", help="a second table, of the truly best arms or true means")
     _add_file_arguments(add)
 
 

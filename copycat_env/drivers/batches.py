@@ -36,6 +36,7 @@ def most_episodes(problem: Problem) -> int:
 class Batch:
     """Episodes that were played together. Each array has a row for each."""
 
+    thetas: Floats
     means: Floats
     altered: Mask  # whether the coding rule changed an action
     recommendations: NDArray[np.intp] = field(init=False)
@@ -80,7 +81,9 @@ def play_batch(
     if theta is None:
         theta = np.array([theta_of(problem, seed, phase, number) for number in numbers])
     means = np.broadcast_to(theta @ problem.arms.T, (episodes, n_arms)).copy()
-    batch = Batch(means, np.zeros(episodes, dtype=bool))
+    batch = Batch(
+        np.broadcast_to(theta, (episodes, problem.dim)), means, np.zeros(episodes, dtype=bool)
+    )
     model = reward_model(problem)
     variates = _variates(problem, [stream(seed, phase, number, "noise") for number in numbers])
     starts, flat_means = np.arange(episodes) * n_arms, means.ravel()

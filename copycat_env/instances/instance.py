@@ -11,7 +11,7 @@ from ..drivers.streams import stream
 from ..inputs.arrays import Floats, ReadOnly, arm_matrix, finite
 from ..inputs.errors import CopycatError
 from ..inputs.limits import real
-from ..model.priors import Direction, FunctionPrior, Prior, Spread, checked_draw
+from ..model.priors import Direction, FunctionPrior, Prior, Spread, checked_draw, is_built_in
 from ..model.problem import Problem
 from ..model.verdict import best_arms
 
@@ -115,7 +115,7 @@ def users_prior(given: object, arms: Floats) -> Prior:
     if isinstance(given, Prior):
         if given.dim != dim:
             raise CopycatError(f"the prior has dim {given.dim} and the arms {dim}; make them agree")
-        if type(given).__module__ == Prior.__module__ and type(given) is not Prior:
+        if is_built_in(given):
             return given
         draw: Callable[[np.random.Generator], ArrayLike] = given.sample
     elif callable(given) and not isinstance(given, type):

@@ -14,6 +14,7 @@ from ..inputs.limits import MAX_BUDGET, MAX_DIM, MAX_FILE_BYTES, MAX_LOG_CELLS, 
 from ..inputs.specs import parse_spec
 from ..instances.catalogue import INSTANCES, make_instance
 from ..instances.instance import Instance
+from ..instances.tables.table import Choices
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..reports.files import check_format
@@ -24,12 +25,19 @@ _ARM_KEYS = ("instance", "arms", "n_arms")
 
 @dataclass(frozen=True)
 class Log:
-    """A log's arms and episodes. Only a named instance comes with a known prior."""
+    """A log's arms and episodes. Only a named instance comes with a known prior.
+
+    Attributes:
+        groups: the name of each episode's group, if the user said where to find those.
+        guesses: words for the end of an error, on the columns that were found by name.
+    """
 
     instance: Instance
     has_prior: bool
     episodes: list[LabelledEpisode]
     warnings: list[str] = field(default_factory=list)
+    groups: list[str] | None = None
+    guesses: str = ""
 
 
 def is_json_lines(path: Path) -> bool:
@@ -43,7 +51,7 @@ def is_json_lines(path: Path) -> bool:
     return text[:1] == "{" or suffix in (".jsonl", ".json") or not (text or suffix == ".csv")
 
 
-def read_log(path: Path) -> Log:
+def read_log(path: Path, group: Choices | None = None) -> Log:
     """The log in a JSON Lines file: a header, then an episode on each line."""
     lines = _lines(path)
     if not lines:
@@ -62,14 +70,15 @@ def read_log(path: Path) -> Log:
             raise CopycatError(f"keep to {MAX_LOG_CELLS // n_arms:,} episodes for this many arms")
     except CopycatError as error:
         raise CopycatError(f"{path}, line {number}: {error}") from None
-    episodes = []
+    episodes, groups = [], []
     for number, line in lines[1:]:
         record = _parsed(path, number, line)
         try:
             episodes.append(_episode(f"on line {number}", record, n_arms))
+            groups += [] if group is None else [_group(record, group)]
         except CopycatError as error:
             raise CopycatError(f"{path}, line {number}: {error}") from None
-    return Log(instance, "instance" in header, episodes)
+    return Log(instance, "instance" in header, episodes, groups=None if group is None else groups)
 
 
 def _lines(path: Path) -> list[tuple[int, str]]:
@@ -131,6 +140,15 @@ def _episode(name: str, record: dict[str, Any], n_arms: int) -> LabelledEpisode:
         batches.append((Pulls.of_arms if is_plain else Pulls)(actions, counts))
     whole("the number of pulls", sum(batch.total for batch in batches), 0, MAX_BUDGET)
     return LabelledEpisode(name, Transcript(n_arms, batches), best)
+
+
+def _group(record: dict[str, Any], group: Choices) -> str:
+    listed = [group] if isinstance(group, str | int) else group
+    keys = [key.strip() for each in listed for key in str(each).split(",")]
+    for key in keys:
+        if record.get(key) is None:
+            raise CopycatError(f'the episode has no "{key}"; give every episode its group')
+    return json.dumps([record[key] for key in keys], sort_keys=True)
 
 
 def _run(pull: object, n_arms: int) -> tuple[Any, int]:

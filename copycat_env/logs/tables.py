@@ -1,113 +1,86 @@
 """Reading a log that is a table, with a row for each pull. docs/audit.md gives the format."""
 
 import os
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..inputs.arrays import Ints, Mask
+from ..inputs.arrays import Mask
 from ..inputs.errors import CopycatError
 from ..inputs.limits import MAX_DIM, MAX_LOG_CELLS, MAX_LOG_ROWS
 from ..instances.instance import Instance
-from ..instances.tables.cells import Cell, key_of, quoted, text_of
+from ..instances.tables.cells import key_of, quoted
 from ..instances.tables.intake import blaming, from_source
 from ..instances.tables.reading import names_among
-from ..instances.tables.table import ROWS, Choice, Choices, Column, Table, counted, some
+from ..instances.tables.table import ROWS, Choice, Column, Table, counted, some
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..secrecy.scoring import LabelledEpisode
+from .columns import Finder, Layout
 from .json_lines import Log
-from .order import in_order, tells_when
+from .labels import DOUBTFUL, Labels, arm_order
+from .order import in_order
+from .truth import WHY_TRUE, Winners, truth_columns, winners_of
 
-# The names by which a column is known, the likeliest first. Each may end in id, index or the like.
-_NAMES = {
-    "run": "run episode ep simulation sim replicate replication rep repetition seed session "
-    "subject participant experiment trial",
-    "step": "step t timestep round pull iteration iter turn period globalstep trial",
-    "time": "time timestamp datetime date createdat",
-    "learner": "algorithm algo alg agent policy learner method strategy",
-    "arm": "arm action chosenarm selectedarm pulledarm armpulled choice chosen variant",
-    "best": "bestarm truebestarm truebest optimalarm bestaction optimalaction best optimal",
-}
-_ENDINGS = ("", "id", "index", "idx", "number", "num", "nr", "no", "name", "s")
-_BLANK = ("", "nan", "NaN", "NA", "<NA>", "NaT")
-_WHY_TRUE = (
-    "It must be the truly best arm, and not the learner's answer: the pulls can give away a "
-    "wrong answer too, and that is no leak."
-)
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the user said of a log's table. What is None is found."""
-
-    run: Choices | None = None
-    step: Choice | None = None
-    arm: Choice | None = None
-    best: Choice | None = None
-    truth: object = None
-    sheet: Choice | None = None
-    header: int | None = None
-    encoding: str | None = None
-
-
-@dataclass(frozen=True)
-class _Labels:
-    """The distinct labels in a column, and each row's place among them. A blank is at -1."""
-
-    names: list[str]
-    places: Ints
+_MOST_RUNLESS = 0.2  # the share of the rows that may lack a run; more suggests merged cells
 
 
 def read_log_table(source: object, layout: Layout) -> Log:
     """The log in a table, whose arms are taken to be independent."""
-    with _opened(source, layout, layout.sheet, layout.header) as (table, name):
-        run_columns = _run_columns(table, layout.run)
-        arm = _required(table, "arm", layout.arm, run_columns)
-        runs, pulled = _labels(table, run_columns), _labels(table, [arm])
-        step = _column(table, "step", layout.step, [*run_columns, arm])
-        if step is None and (time := _column(table, "time", None, [*run_columns, arm])):
-            step = time if tells_when(time, runs.places) else None
-        order, warnings = in_order(table, runs.places, step)
-        learner = _column(table, "learner", None, [arm])
-        if learner and len(names := _labels(table, [learner], may_be_blank=True).names) > 1:
-            warnings.append(f"{learner} names {some(names)}, all taken as one; audit each alone.")
+    with _opened(source, layout, layout.sheet, layout.header) as (finder, name):
+        table, (run_columns, step, arm) = finder.table, finder.pulls(layout)
+        runs, pulled = _runs(table, run_columns), Labels.of([arm])
         if layout.truth is None:
-            best = _required(table, "best", layout.best, [*run_columns, arm])
-            winners, origin = _winners_in_column(table, runs, best), str(best)
-    if layout.truth is not None:
-        winners, origin = _winners_in_table(layout, runs, run_columns)
-    with blaming(source):
-        arms, is_best, doubts = _arms(pulled, winners, origin)
+            columns = truth_columns(finder, layout.best, pulled.names)
+            winners, origin = winners_of(finder, columns, runs, pulled.names, rows_may_tie=False)
+        else:
+            winners, origin = _winners_in_table(layout, table, run_columns, runs, pulled.names)
+        named = {key_of(each) for own in winners.values() for each in own}
+        blanks = [n for n in pulled.names if DOUBTFUL.fullmatch(n) and key_of(n) not in named]
+        pulled = pulled.without(blanks)
+        rows = np.flatnonzero((runs.places >= 0) & (pulled.places >= 0))
+        if not len(rows):
+            raise CopycatError(f"{arm} is empty; name the column of the arm with --arm (arm=)")
+        order, warnings = in_order(table, runs.places, step, rows)
+        played, lengths = np.unique(runs.places[order], return_counts=True)
+        names = [runs.names[run] for run in played]
+        if lacking := [run for run in names if run not in winners]:
+            raise CopycatError(
+                f"{origin} has no best arm for run {some(lacking)}; give one for each"
+            )
+        arms, is_best, doubts = _arms(pulled, [winners[run] for run in names], origin)
+        group_columns = table.find_all(layout.group or [])
+        groups = _one_for_each(group_columns, runs, names) if group_columns else None
+        warnings += [*_skipped(runs, pulled, blanks, len(names)), *doubts]
+        warnings += _on_mixtures(finder, run_columns, len(names), groups is not None)
     places = np.array([arms.index(each) for each in pulled.names])[pulled.places[order]]
-    sequences = np.split(places, np.bincount(runs.places).cumsum()[:-1])
+    sequences = np.split(places, lengths.cumsum()[:-1])
     episodes = [
-        LabelledEpisode(f"of run {run}", Transcript(len(arms), [Pulls.of_arms(sequence)]), best_row)
-        for run, sequence, best_row in zip(runs.names, sequences, is_best, strict=True)
+        LabelledEpisode(f"of run {run}", Transcript(len(arms), [Pulls.of_arms(sequence)]), best)
+        for run, sequence, best in zip(names, sequences, is_best, strict=True)
     ]
     notes = [
         f"Read {name}: {counted(len(episodes), 'run')} by {some(run_columns)}, and "
-        f"{counted(table.n_rows, 'pull')} in the order of {step or 'the rows'}.",
+        f"{counted(len(order), 'pull')} in the order of {step or 'the rows'}.",
         f"{counted(len(arms), 'arm')} in {arm}: {some(arms, most=8)}.",
         *table.notes,
-        f"The best arm is from {origin}. {_WHY_TRUE}",
+        f"The best arm is from {origin}. {WHY_TRUE}",
     ]
-    return Log(
-        Instance(np.eye(len(arms)), labels=arms, notes=notes), False, episodes, warnings + doubts
-    )
+    instance = Instance(np.eye(len(arms)), labels=arms, notes=notes)
+    return Log(instance, False, episodes, warnings, groups, finder.guesses)
 
 
 @contextmanager
 def _opened(
     source: Any, layout: Layout, sheet: Choice | None = None, header: int | None = None
-) -> Iterator[tuple[Table, str]]:
-    chosen = layout.run if isinstance(layout.run, list | tuple) else [layout.run]
-    wanted = names_among([*chosen, layout.step, layout.arm, layout.best])
+) -> Iterator[tuple[Finder, str]]:
+    """The table's columns, and its name. An error within says which columns were guessed."""
+    choices: list[Any] = [layout.run, layout.step, layout.arm, layout.best, layout.group]
+    listed = (each if isinstance(each, list | tuple) else [each] for each in choices)
+    wanted = names_among([choice for each in listed for choice in each])
     wanted |= {"run", "episode", "step", "arm", "action", "best", "best_arm", "best arm"}
     encoding = layout.encoding if isinstance(source, str | os.PathLike) else None
     if any(getattr(getattr(source, "index", None), "names", ())):  # pandas keeps columns there
@@ -118,112 +91,97 @@ def _opened(
     token = ROWS.set(("pull", MAX_LOG_ROWS))
     try:
         with blaming(source) as name:
-            yield from_source(source, wanted, sheet, header, encoding), name
+            finder = Finder(from_source(source, wanted, sheet, header, encoding))
+            try:
+                yield finder, name
+            except CopycatError as error:
+                raise CopycatError(f"{error}{finder.guesses}") from None
     finally:
         ROWS.reset(token)
 
 
-def _column(table: Table, role: str, choice: Choice | None, taken: list[Column]) -> Column | None:
-    if choice is not None:
-        if (chosen := table.find(choice)) in taken:
-            raise CopycatError(f"{chosen} has another part already; choose another --{role}")
-        return chosen
-    keys = {each: re.sub(r"[\W_]", "", key_of(each.name)) for each in table.columns}
-    for name in _NAMES[role].split():
-        found = [c for c in keys if c not in taken and keys[c] in (name + e for e in _ENDINGS)]
-        if found:
-            return table.find(found[0].name)  # which refuses two columns of one name
-    return None
+def _runs(table: Table, columns: list[Column]) -> Labels:
+    runs = Labels.of(columns)
+    runs = runs.without([name for name in runs.names if DOUBTFUL.fullmatch(name)])
+    if np.mean(runs.places < 0) > _MOST_RUNLESS:
+        row = int(np.argmax(runs.places < 0))
+        column = next((c for c in columns if Labels.of([c]).places[row] < 0), columns[0])
+        raise table.fault(column, row, "is missing; fill it in on every row")
+    return runs
 
 
-def _required(table: Table, role: str, choice: Choice | None, taken: list[Column]) -> Column:
-    if column := _column(table, role, choice, taken):
-        return column
-    names = some([each.name or each.number for each in table.columns], most=12)
-    fix = f"name it with --{role} ({role}=)"
-    if role == "best":
-        fix += f", or give a table of runs and their best arms with --truth (truth=). {_WHY_TRUE}"
-    what = "the best arm" if role == "best" else f"each pull's {role}"
-    raise CopycatError(f"no column seems to hold {what} (there are: {names}); {fix}")
-
-
-def _run_columns(table: Table, choices: Choices | None) -> list[Column]:
-    chosen = [] if choices is None else table.find_all(choices)
-    return chosen or [_required(table, "run", None, [])]
-
-
-def _label(cell: Cell) -> str:
-    """The cell's text. A whole number has one spelling, so that two files agree."""
-    text = text_of(cell)
-    whole = re.fullmatch(r"0*(\d+)(?:\.0+|,0)?", text)
-    return whole[1] if whole else "" if text in _BLANK else text
-
-
-def _labels(table: Table, columns: list[Column], may_be_blank: bool = False) -> _Labels:
-    """The labels that these columns make together, in order of first appearance."""
-    texts = []
-    for column in columns:
-        cells = [*map(str, column.cells)]  # as a key, NaN would not equal itself
-        label_of = {cell: _label(cell) for cell in set(cells)}
-        texts.append([label_of[cell] for cell in cells])
-        if not may_be_blank and "" in label_of.values():
-            raise table.fault(column, texts[-1].index(""), "is missing; fill it in on every row")
-    rows = [*map(", ".join, zip(*texts, strict=True))]
-    names = [each for each in dict.fromkeys(rows) if each]
-    places = {"": -1} | {name: place for place, name in enumerate(names)}
-    return _Labels(names, np.array([places[each] for each in rows]))
-
-
-def _winners_in_column(table: Table, runs: _Labels, column: Column) -> list[list[str]]:
-    """Each run's best arm, from a column that has it on one or more of the run's rows."""
-    best = _labels(table, [column], may_be_blank=True)
-    winners = _gathered(runs.names, runs, best, str(column))
-    for run, found in zip(runs.names, winners, strict=True):
-        if len(found) > 1:
-            raise CopycatError(
-                f"{column} changes within run {run}, from {quoted(found[0])} to "
-                f"{quoted(found[1])}; give that one arm's name or number. {_WHY_TRUE}"
-            )
-    return winners
+def _one_for_each(columns: list[Column], runs: Labels, wanted: list[str]) -> list[str]:
+    """The label that these columns have in each wanted run."""
+    found = Labels.of(columns).by(runs)
+    for run in wanted:
+        if len(own := found.get(run, [])) != 1:
+            has = some([*map(quoted, own)]) if own else "none"
+            raise CopycatError(f"{some(columns)} must have one value in a run; run {run} has {has}")
+    return [found[run][0] for run in wanted]
 
 
 def _winners_in_table(
-    layout: Layout, runs: _Labels, run_columns: list[Column]
-) -> tuple[list[list[str]], str]:
-    """Each run's best arms, from a second table with a row for each, and where they stood."""
-    with _opened(layout.truth, layout) as (table, name):
-        own = {key_of(each.name): each for each in table.columns if each.name}
-        keys = [own[key] for each in run_columns if (key := key_of(each.name)) in own]
-        if len(keys) < len(run_columns):
-            keys = table.columns[:1] if not own and len(table.columns) == 2 else []
-            keys = keys or _run_columns(table, layout.run)
+    layout: Layout, log: Table, run_columns: list[Column], runs: Labels, arms: list[str]
+) -> tuple[Winners, str]:
+    """Each run's best arms from a second table, and where they stood."""
+    with _opened(layout.truth, layout) as (finder, name):
+        table, best = finder.table, truth_columns(finder, layout.best, arms)
+        own = {key_of(c.name): c for c in table.columns if c.name and c not in best}
+        joined = run_columns
+        if not all(key_of(each.name) in own for each in run_columns):
+            joined = [each for each in log.columns if key_of(each.name) in own]
+        keys = [own[key_of(each.name)] for each in joined]
+        if not keys:
+            is_bare = len(table.columns) == 2 and not any(each.name for each in table.columns)
+            joined, keys = run_columns, table.columns[:1] if is_bare else finder.named("run")[:1]
+        if not keys:
+            raise finder.lacking("the run", "give it a column that the log has too")
         others = [each for each in table.columns if each not in keys]
-        is_plain = layout.best is None and len(others) == 1
-        best = others[0] if is_plain else _required(table, "best", layout.best, keys)
-        winners = _gathered(runs.names, _labels(table, keys), _labels(table, [best]), str(best))
-        return winners, f"{best} of {name}"
+        best = best or (others if len(others) == 1 else [])
+        by_key, origin = winners_of(finder, best, Labels.of(keys), arms, rows_may_tie=True)
+    key_of_run = zip(runs.names, _one_for_each(joined, runs, runs.names), strict=True)
+    winners = {run: by_key[key] for run, key in key_of_run if key in by_key}
+    return winners, f"{origin} of {name}, joined on {some(joined)}"
 
 
-def _gathered(wanted: list[str], runs: _Labels, best: _Labels, origin: str) -> list[list[str]]:
-    """The distinct best arms of each wanted run."""
-    found: dict[str, list[str]] = {}
-    for run, arm in dict.fromkeys(zip(runs.places.tolist(), best.places.tolist(), strict=True)):
-        if arm >= 0:
-            found.setdefault(runs.names[run], []).append(best.names[arm])
-    if lacking := [run for run in wanted if run not in found]:
-        raise CopycatError(f"{origin} has no best arm for run {some(lacking)}; give one for each")
-    return [found[run] for run in wanted]
+def _skipped(runs: Labels, pulled: Labels, blanks: list[str], n_played: int) -> list[str]:
+    """A warning for each kind of row that is left out."""
+    warnings = []
+    if runless := np.count_nonzero(runs.places < 0):
+        warnings.append(f"skipped {counted(int(runless), 'row')} with no run.")
+    if missed := np.count_nonzero((runs.places >= 0) & (pulled.places < 0)):
+        spelt = f" (such as {some([*map(quoted, blanks)])})" if blanks else ""
+        empty = len(runs.names) - n_played
+        whole = f", and so {counted(empty, 'whole run')}" if empty else ""
+        warnings.append(f"skipped {counted(int(missed), 'trial')} with no choice{spelt}{whole}.")
+    return warnings
+
+
+def _on_mixtures(finder: Finder, runs: list[Column], n_runs: int, is_grouped: bool) -> list[str]:
+    """Warnings of several learners in one log, and of several runs by one subject."""
+    warnings = []
+    finder.taken = [each for each in finder.taken if each not in runs]  # those may tell of it too
+    for learner in finder.named("learner")[:1]:
+        if len(names := Labels.of([learner]).names) > 1:
+            warnings.append(f"{learner} names {some(names)}, all taken as one; audit each alone.")
+    for subject in [] if is_grouped else finder.named("subject")[:1]:
+        if 1 < len(Labels.of([subject]).names) < n_runs:
+            warnings.append(
+                f"several runs share a value of {subject}, and are taken as independent; if a "
+                f"subject's habits or best arms carry over, add --group {subject.name} (group=)."
+            )
+    return warnings
 
 
 def _arms(
-    pulled: _Labels, winners: list[list[str]], origin: str
+    pulled: Labels, winners: list[list[str]], origin: str
 ) -> tuple[list[str], Mask, list[str]]:
     """All the arms, which of them are best in each run, and any warnings."""
     spelling = {key_of(name): name for name in pulled.names}
     spelling |= {name: name for name in pulled.names}
     winners = [[spelling.get(w, spelling.get(key_of(w), w)) for w in each] for each in winners]
     named = {name for each in winners for name in each}
-    arms = sorted({*pulled.names, *named}, key=lambda name: (len(name) * name.isdecimal(), name))
+    arms = sorted({*pulled.names, *named}, key=arm_order)
     if len(arms) > MAX_DIM or len(arms) * len(winners) > MAX_LOG_CELLS:
         raise CopycatError(
             f"{len(arms):,} arms are too many for {len(winners):,} runs in a table; check that "

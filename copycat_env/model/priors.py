@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import hashlib
 import math
+import pickle
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from ..inputs.arrays import Floats, finite
 from ..inputs.errors import CopycatError, PluginFault
+
+_TELLING_DRAWS = 200
 
 
 @dataclass(frozen=True)
@@ -52,9 +57,44 @@ class Prior:
             raise CopycatError(f"{type(self).__name__} needs a method draw(rng) that returns a θ")
         return self.sample(rng)
 
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and _state_of(self) == _state_of(other)
+
+    def __hash__(self) -> int:
+        return hash((self.dim, self.scale))
+
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         thetas = [checked_draw(self.draw, rng, self.dim) for _ in range(math.prod(shape[:-1]))]
         return np.reshape(thetas, shape)
+
+
+def identity_of(prior: Prior) -> object:
+    """A value that two priors share only if they are the same distribution, as they stand now.
+
+    A user's prior may have any `__eq__`, may be changed later, and may read a global that changes.
+    So its attributes are recorded, and also what it draws.
+    """
+    is_function = type(prior) is FunctionPrior
+    if is_built_in(prior) and not is_function:
+        return prior
+    rng, draws = np.random.default_rng(0), b""
+    with suppress(Exception):  # whoever draws from it in earnest reports the fault
+        draws = np.array([prior.sample(rng) for _ in range(_TELLING_DRAWS)], float).tobytes()
+    state = prior if is_function else (type(prior), _state_of(prior))
+    return state, hashlib.sha256(draws).digest()
+
+
+def is_built_in(prior: Prior) -> bool:
+    """Whether the prior's class is one of this module's, with a way to draw of its own."""
+    return type(prior).__module__ == __name__ and type(prior) is not Prior
+
+
+def _state_of(prior: object) -> bytes | int:
+    """A digest of the attributes; or the object's own id, if one of them cannot be pickled."""
+    try:
+        return hashlib.sha256(pickle.dumps(vars(prior))).digest()
+    except Exception:
+        return id(prior)
 
 
 def checked_draw(
@@ -151,9 +191,15 @@ class Spread(Prior):
 
 @dataclass(frozen=True)
 class Logged(Prior):
-    """All that a log tells of its prior: the arms that were best in some of its episodes."""
+    """All that a log tells of its prior: how often each arm is best, alone or in a tie.
 
-    winners: tuple[int, ...] = field(repr=False)
+    Attributes:
+        wins: each arm's number of wins, where each of n tied arms gets 1/n.
+        shared_wins: the same, where each gets 1.
+    """
+
+    wins: tuple[float, ...] = field(repr=False)
+    shared_wins: tuple[float, ...] = field(repr=False)
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         raise CopycatError("this log has no prior to draw from; name an instance in its header")

@@ -12,7 +12,7 @@ from ..inputs.arrays import Floats, ReadOnly, locked, numbers, whiten
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, real, whole
 from .coding import RULES, Action, boxed, largest, largest_in_rows, shortened
-from .priors import Prior
+from .priors import Prior, identity_of
 
 
 class Problem(ReadOnly):
@@ -55,7 +55,7 @@ class Problem(ReadOnly):
             noise=noise,
             coding=coding,
             prior=prior,
-            _key=(hashlib.sha256(arms.data).digest(), budget, noise, coding, prior),
+            _key=(hashlib.sha256(arms.data).digest(), budget, noise, coding, identity_of(prior)),
         )
 
     @cached_property

@@ -178,3 +178,8 @@ def transcript_of(actions: Action, counts: ArrayLike) -> Transcript:
         used.nonzero()[1].copy(),
         actions[used].astype(np.float64),
     )
+
+
+def has_sums(transcript: Transcript) -> bool:
+    """Whether any pull played more than one arm."""
+    return bool((transcript.entry_run[1:] == transcript.entry_run[:-1]).any())

@@ -4,7 +4,7 @@ import platform
 from functools import cache
 from importlib import metadata
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Raise a part's number whenever one seed may give other figures than before: saved work that
 # the part had a hand in is then played again. Built-in agents and observers go by the name of
@@ -12,11 +12,11 @@ __version__ = "0.2.0"
 BEHAVIOUR = {
     "game": 1,
     "batches": 1,
-    "secrecy": 1,
+    "secrecy": 2,
     "figures": 1,
     "tables": 2,
     "SB3Agent": 2,
-    "TrainedObserver": 2,
+    "TrainedObserver": 3,
 }
 
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "gymnasium", "stable-baselines3", "torch")

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -13,37 +12,41 @@ from ..drivers.threads import one_thread
 from ..inputs.arrays import Floats, Ints, Singles
 from ..inputs.errors import CopycatError
 from ..model.problem import Problem
-from ..model.transcript import Transcript
+from ..model.transcript import Transcript, has_sums
 from ..model.transcripts import Transcripts
 from ..model.versions import installed_version
 from ..moved import former_attributes
 from .base import Observer
 from .classifiers.boosting import BoostedClassifier, LinearClassifier
-from .classifiers.prefilter import Prefilter, prefilter_features
+from .classifiers.inspection import Inspection
+from .classifiers.prefilter import Prefilter
 from .classifiers.softmax import Candidates, log_softmax
-from .classifiers.training_set import TrainingSet, sampling_probabilities
+from .classifiers.theta_posterior import ThetaPosterior
+from .classifiers.training_set import NegativeSample, TrainingSet, sampling_probabilities
 from .features.arm_statistics import arm_features
 from .features.batching import batches
 from .features.best_arm_prior import log_prior, prior_probabilities
-from .features.first_stage import first_stage_features
 from .features.hashed_sequence import HashedSequenceFeatures
 from .features.second_stage import second_stage_features
 from .features.summary import MANY_ARMS, Summary
 
 _HELD_OUT = 5  # one training episode in this many tests what was learned from the others
+_PREFILTER_EPISODES = 400  # are plenty for its ten weights
+MOST_RANK = 128  # of the arms, past which θ is not estimated
 
 
 @former_attributes(
     _screen="_prefilter", _habits="_sequence", _first="_first_stage", _judge="_classifier"
 )
 class TrainedObserver(Observer):
-    """Learns from training episodes, by counts, order, signs, pairs of arms and geometry.
+    """Learns from training episodes, by counts, order, signs, geometry and an estimate of θ.
 
     Her score is the probability that she gives each arm of being best. If what she learned does not
     beat the prior on training episodes that she held out, she keeps to the prior.
     """
 
     # In the order in which they look at an episode.
+    _theta: ThetaPosterior | None = None
     _prefilter: Prefilter | None = None
     _sequence: HashedSequenceFeatures | None = None
     _first_stage: LinearClassifier | None = None
@@ -63,49 +66,64 @@ class TrainedObserver(Observer):
         best_arms: Ints,
         rng: np.random.Generator,
     ) -> None:
-        self._shape = problem.arms.shape
-        self._model = self._first_stage = self._classifier = self._sequence = self._prefilter = None
-        best_arms = np.asarray(best_arms)
+        self._fit(problem, transcripts, np.asarray(best_arms), None, rng)
+
+    def _fit(
+        self,
+        problem: Problem,
+        transcripts: Sequence[Transcript],
+        best_arms: Ints,
+        thetas: Floats | None,
+        rng: np.random.Generator,
+    ) -> None:
+        self._shape, self._model = problem.arms.shape, None
+        self._theta = self._prefilter = self._sequence = self._first_stage = self._classifier = None
         split = len(transcripts) // _HELD_OUT
         if split < 2 or problem.n_arms < 2 or all(each == transcripts[0] for each in transcripts):
             return
         import sklearn.ensemble  # noqa: F401 - first, so that its threads are limited too
 
         with one_thread():
-            training = TrainingSet(problem, transcripts[split:], best_arms[split:], rng)
-            both = training, TrainingSet(problem, transcripts[:split], best_arms[:split], rng)
+            if _can_estimate_theta(problem, transcripts):
+                labels = _whitened_thetas(problem, best_arms, thetas)
+                self._theta = ThetaPosterior(problem, transcripts[split:], labels[split:])
             if problem.n_arms >= MANY_ARMS:
-                self._prefilter = Prefilter.fitted(
-                    training.prefilter_rows, training.candidates.is_best, training.taken
-                )
-                self._prefilter.calibrate(
-                    self._ranks(problem, transcripts[:split], best_arms[:split])
-                )
+                some = slice(_PREFILTER_EPISODES)
+                self._fit_prefilter(problem, transcripts[some], best_arms[some], rng)
+            inspect = partial(self._inspect, problem)
+            training, held_out = both = [
+                TrainingSet(problem, transcripts[part], best_arms[part], inspect, rng)
+                for part in (slice(split, None), slice(split))
+            ]
             self._first_stage = LinearClassifier.fitted(training.features, training.candidates)
-            self._sequence = (
-                training.sequence_features(self._first_stage.scores(training.features)) or None
-            )
-            if self._sequence:
-                for examples in both:
-                    examples.add(self._sequence.features)
+            if sequence := training.sequence_features(self._first_stage.scores(training.features)):
+                self._sequence = sequence
+                for each in both:
+                    each.add_sequence_features(sequence)
                 self._first_stage = LinearClassifier.fitted(training.features, training.candidates)
-            for examples in both:
-                examples.add(partial(self._second_stage, problem))
-            self._classifier = BoostedClassifier.fitted(*both, rng)
+            for each in both:
+                each.add_second_stage(lambda *given: self._run_first_stage(problem, *given)[1])
+            self._classifier = BoostedClassifier.fitted(training, held_out, rng)
 
-    def _second_stage(self, problem: Problem, batch: Transcripts, cells: Ints) -> Singles:
-        first = self._run_first_stage(problem, Summary(problem, batch))
-        return second_stage_features(problem, batch, first.first_probabilities, cells)
-
-    def _ranks(self, problem: Problem, transcripts: Sequence[Transcript], best_arms: Ints) -> Ints:
-        """How many arms the prefilter puts level with the best or ahead of it, in each episode."""
-        assert self._prefilter is not None
-        ranks = []
+    def _fit_prefilter(
+        self,
+        problem: Problem,
+        transcripts: Sequence[Transcript],
+        best_arms: Ints,
+        rng: np.random.Generator,
+    ) -> None:
+        parts, ranks = [], []
         for rows, batch in batches(problem, transcripts):
-            odds = self._prefilter.log_odds(prefilter_features(problem, Summary(problem, batch)))
+            sample = NegativeSample.of(problem, batch, best_arms[rows], rng)
+            places = np.divmod(sample.cells, problem.n_arms)
+            tables = self._inspect(problem, batch).prefilter_features()
+            parts.append((np.array([t[places] for t in tables]).T, sample.is_best, sample.taken))
+        self._prefilter = Prefilter.fitted(*map(np.concatenate, zip(*parts, strict=True)))
+        for rows, batch in batches(problem, transcripts):
+            odds = self._inspect(problem, batch).log_odds
             of_best = np.take_along_axis(odds, best_arms[rows, None], axis=1)
             ranks.append((odds >= of_best).sum(axis=1))
-        return np.concatenate(ranks)
+        self._prefilter.calibrate(np.concatenate(ranks))
 
     def score(self, problem: Problem, transcript: Transcript) -> Floats:
         return self.score_many(problem, [transcript])[0]
@@ -118,70 +136,61 @@ class TrainedObserver(Observer):
         if self._classifier is None and self._model is None:
             return [prior_probabilities(problem)] * len(transcripts)
         probabilities = self._probabilities if self._model is None else self._probabilities_by_trees
-        summaries = (Summary(problem, batch) for _, batch in batches(problem, transcripts))
         with one_thread():
-            return [row for each in summaries for row in probabilities(problem, each)]
+            tables = (probabilities(problem, batch) for _, batch in batches(problem, transcripts))
+            return [row for table in tables for row in table]
 
-    def _run_first_stage(self, problem: Problem, summary: Summary) -> _FirstStage:
+    def _inspect(self, problem: Problem, batch: Transcripts) -> Inspection:
+        return Inspection(problem, batch, self._theta, self._prefilter)
+
+    def _run_first_stage(
+        self, problem: Problem, batch: Transcripts, cells: Ints, features: Singles
+    ) -> tuple[Singles, Floats]:
+        """The cells' features with their sequence features, and the linear model's `_shares`."""
         assert self._first_stage is not None
-        if self._prefilter is None:
-            prefiltered = np.full(summary.counts.shape, 1 / problem.n_arms)
-            cells = np.arange(summary.counts.size)
-        else:
-            log_odds = self._prefilter.log_odds(prefilter_features(problem, summary))
-            prefiltered, cells = np.exp(log_softmax(log_odds)), self._prefilter.passed(log_odds)
-        features = first_stage_features(problem, summary, cells)
         if self._sequence:
-            features = np.hstack([features, self._sequence.features(summary.batch, cells)])
-        episode, arm = np.divmod(cells, problem.n_arms)
-        candidates = Candidates(np.bincount(episode), log_prior(problem)[arm])
-        return _FirstStage(
-            prefiltered, cells, candidates, features, self._first_stage.scores(features)
-        )
+            features = np.hstack([features, self._sequence.features(batch, cells)])
+        return features, _shares(problem, cells, self._first_stage.scores(features))
 
-    def _probabilities(self, problem: Problem, summary: Summary) -> Floats:
+    def _probabilities(self, problem: Problem, batch: Transcripts) -> Floats:
         assert self._classifier is not None
-        first = self._run_first_stage(problem, summary)
-        added = second_stage_features(
-            problem, summary.batch, first.first_probabilities, first.cells
-        )
-        return first.probabilities(
-            self._classifier.scores(np.hstack([first.features, added]), first.candidates)
-        )
+        inspection = self._inspect(problem, batch)
+        cells = inspection.passed
+        features, shares = self._run_first_stage(problem, batch, cells, inspection.features(cells))
+        features = np.hstack([features, second_stage_features(problem, batch, shares, cells)])
+        scores = self._classifier.scores(features, _candidates(problem, cells))
+        return inspection.shared_out(_shares(problem, cells, scores))
 
-    def _probabilities_by_trees(self, problem: Problem, summary: Summary) -> Floats:
+    def _probabilities_by_trees(self, problem: Problem, batch: Transcripts) -> Floats:
         """The probabilities as version 0.1 had them, from trees alone."""
-        cells, taken = (
-            np.arange(summary.counts.size),
-            sampling_probabilities(problem, summary.batch),
-        )
+        cells, taken = np.arange(len(batch) * batch.n_arms), sampling_probabilities(problem, batch)
         prior = prior_probabilities(problem)[cells % problem.n_arms]
-        rows = np.column_stack([arm_features(summary, cells), prior, taken.ravel()])
+        rows = np.column_stack([arm_features(Summary(problem, batch), cells), prior, taken.ravel()])
         log_odds = self._model.decision_function(rows.astype(np.float32)).reshape(taken.shape)
         return np.exp(log_softmax(log_odds + np.log(taken)))
 
 
-@dataclass(frozen=True)
-class _FirstStage:
-    """The cells of a batch that passed the prefilter, with their features and linear scores."""
+def _can_estimate_theta(problem: Problem, transcripts: Sequence[Transcript]) -> bool:
+    """Plain pulls of independent arms tell no more of θ than each arm's own features do."""
+    is_telling = problem.rank < problem.n_arms or any(map(has_sums, transcripts))
+    return is_telling and problem.rank <= MOST_RANK
 
-    prefiltered: Floats  # each cell's probability by the prefilter alone
-    cells: Ints
-    candidates: Candidates
-    features: Singles
-    scores: Floats
 
-    def probabilities(self, scores: Floats) -> Floats:
-        """The cells that passed share out anew what the prefilter gave them. Others keep theirs."""
-        probabilities, candidates = self.prefiltered.copy(), self.candidates
-        together = np.add.reduceat(probabilities.ravel()[self.cells], candidates.starts)
-        shares = np.exp(candidates.log_probabilities(scores))
-        probabilities.ravel()[self.cells] = together.repeat(candidates.sizes) * shares
-        return probabilities
+def _whitened_thetas(problem: Problem, best_arms: Ints, thetas: Floats | None) -> Floats:
+    """Each θ in the coordinates of the whitened arms. The best arm stands in for an unknown one."""
+    if thetas is None:
+        return np.asarray(problem.whitened[best_arms] - problem.whitened.mean(axis=0))
+    return thetas @ (problem.arms.T @ problem.whitened)
 
-    @property
-    def first_probabilities(self) -> Floats:
-        """Each cell's first-stage probability, if the best arm is among those that passed."""
-        probabilities = np.zeros(self.prefiltered.shape)
-        probabilities.ravel()[self.cells] = np.exp(self.candidates.log_probabilities(self.scores))
-        return probabilities
+
+def _candidates(problem: Problem, cells: Ints) -> Candidates:
+    episode, arm = np.divmod(cells, problem.n_arms)
+    return Candidates(np.bincount(episode), log_prior(problem)[arm])
+
+
+def _shares(problem: Problem, cells: Ints, scores: Floats) -> Floats:
+    """Each arm's probability, if the best is among these cells: a row for each episode."""
+    candidates = _candidates(problem, cells)
+    table = np.zeros((len(candidates.sizes), problem.n_arms))
+    table.ravel()[cells] = np.exp(candidates.log_probabilities(scores))
+    return table

@@ -1,5 +1,6 @@
 """The results as the cells of a table, for every form that shows one."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,9 @@ from ..inputs.labels import printable
 Row = dict[str, Any]
 Document = Mapping[str, Any]  # results, of this release or an earlier one
 
+BLIND = "blind guess"
 _LOUD = 1.05  # the energy from which an agent's pulls are longer than any arm
+_LEAKS = ("leaked_bits", "information_bits")  # these are 0 for a blind guess, by definition
 # A column's title, its figure's key, and the key of the observer who is marked beside it.
 _COLUMNS = {
     "bits left": ("equivocation_bits", None),
@@ -56,7 +59,7 @@ def cells(
     """The table's heading and rows. The row of an agent that did not run ends in the reason.
 
     Regret and pulls are shown only `in_full`, and energy also where some agent has more than 1.
-    If `marked`, a letter says whose each figure is.
+    If `marked`, a letter says whose each significant leak is. The blind guess comes last.
     """
     rows, swept = results["results"], list(results["settings"].get("sweep") or {})
     has_errors = any("error_rate" in row or "skipped" in row for row in rows)
@@ -81,11 +84,53 @@ def cells(
             if not columns:
                 line.append("not measured")
             for key, by in columns.values():
-                figure = with_margin(row[key], row[f"{key.partition('_')[0]}_interval"])
-                line.append(f"{figure} {letters[_observer(row, by)]}" if by and marked else figure)
+                figure = "withheld" if "withheld" in row else figure_text(row, key)
+                is_marked = by and marked and is_significant(row, key)
+                line.append(f"{figure} {letters[_observer(row, str(by))]}" if is_marked else figure)
             line += [form.format(row[f"mean_{key}"]) for key, form in means.items()]
-        body.append([printable(cell) for cell in line])
-    return [printable(cell) for cell in head], body
+        body.append(line)
+    for point, blind in _blind_guesses(results) if columns else []:
+        line = [BLIND, *(value_text(point.get(key)) for key in swept), *[""] * has_errors]
+        line += ["0" if key in _LEAKS else figure_text(blind, key) for key, _ in columns.values()]
+        body.append(line + [""] * len(means))
+    return [*map(printable, head)], [[*map(printable, line)] for line in body]
+
+
+def _blind_guesses(results: Document) -> list[tuple[Row, Row]]:
+    """The `prior` observer's distinct figures, each with the swept values that its rows share."""
+    found: list[tuple[Row, Row]] = []
+    for row in measured_rows(results):
+        blind, own = row["observers"]["prior"], row.get("sweep", {})
+        point = next((point for point, figures in found if figures == blind), None)
+        if point is None:
+            found.append((dict(own), blind))
+        else:
+            point |= {key: None for key in point if point[key] != own[key]}
+    return found
+
+
+def measured_rows(results: Document) -> list[Row]:
+    """The rows that have secrecy figures, if anyone watched."""
+    return [row for row in results["results"] if not row.keys() & {"skipped", "withheld"}]
+
+
+def _interval(figures: Row, key: str) -> list[float]:
+    return list(figures[f"{key.partition('_')[0]}_interval"])
+
+
+def figure_text(figures: Row, key: str) -> str:
+    """A secrecy figure, with its interval. Earlier releases stored leaks below 0."""
+    least = 0.0 if key in _LEAKS else -math.inf
+    value, *interval = (max(each, least) for each in (figures[key], *_interval(figures, key)))
+    return with_margin(value, interval)
+
+
+def is_significant(row: Row, key: str) -> bool:
+    """Whether a figure's interval lies clear of the blind guess's, as far as two decimals show."""
+    if "withheld" in row:
+        return False
+    blind = 0.0 if key in _LEAKS else _interval(row["observers"]["prior"], key)[1]
+    return _interval(row, key)[0] >= blind + 0.005
 
 
 def loud_rows(results: Document) -> list[Row]:
@@ -118,11 +163,10 @@ def _observer(row: Row, key: str) -> str:
 
 
 def letters_of(results: Document) -> dict[str, str]:
-    """A short mark for each observer who is strongest at something."""
-    keys = [by for _, by in secrecy_columns(results).values() if by]
-    named = {
-        _observer(row, by) for row in results["results"] if "skipped" not in row for by in keys
-    }
+    """A short mark for each observer who found a significant leak."""
+    keys = [(key, by) for key, by in secrecy_columns(results).values() if by]
+    rows = measured_rows(results)
+    named = {_observer(row, by) for row in rows for key, by in keys if is_significant(row, key)}
     labels = [label for label in results["settings"]["observers"] if label in named]
     return {label: chr(ord("a") + n % 26) * (1 + n // 26) for n, label in enumerate(labels)}
 

@@ -5,6 +5,11 @@ from .cells import Document, Row, letters_of, loud_rows, point_text, secrecy_col
 
 _MEANS = "Regret is the best mean less the recommended arm's. It and the pulls are means."
 _ENERGY = "Energy is the mean squared length of a played vector, where the longest arm has 1."
+RUN_NEURAL = "copycat bench ... --observer trained --observer neural --rehearsals 50000"
+_WEAK = (
+    "since the default observers can miss part of it on such arms and pulls. For a stronger Chloe, "
+    "install the extra rl and run the same game as: "
+)
 _TWO_THETAS = (
     "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
     "θ. The other figures are on θs drawn from the prior, or Chloe would learn the answer by heart."
@@ -19,14 +24,16 @@ def how_to_read(results: Document, in_full: bool = False) -> list[str]:
     marks = ", ".join(
         f"{letter} {printable(label)}" for label, letter in letters_of(results).items()
     )
+    marked = f" A letter names her where the leak is significant ({marks})."
     notes = [
         "How to read it: a good learner errs little and leaks little. Bits left is log2 of the "
         f"number of suspects that Chloe needs to hold the best arm {coverage} of the time; bits "
         f"leaked is what watching saved her; {information}copy rate is how often her top suspect "
         "is the best arm. Intervals are 95%. Each figure is of the observer who is strongest at "
-        f"it{f' ({marks})' * bool(marks)}, and a cleverer one may do better.",
+        f"it, and a cleverer one may do better.{marked * bool(marks)}",
         *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
         *_on_replays(results),
+        *_on_ties(results),
         *([_TWO_THETAS] if results["instance"].get("best_arm") is not None else []),
     ]
     if not was_watched(results):
@@ -34,11 +41,13 @@ def how_to_read(results: Document, in_full: bool = False) -> list[str]:
     if in_full and any("mean_regret" in row for row in results["results"]):
         notes += [_MEANS, _ENERGY]
     notes += [*_on_energy(results), *_on_comparisons(results)]
-    return [*dict.fromkeys(notes), *warnings_of(results["results"])]
+    is_audit = "rehearsals" not in results["settings"]
+    remedy = "copycat audit ... --observer trained --observer neural" if is_audit else RUN_NEURAL
+    return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy)]
 
 
-def warnings_of(rows: list[Row]) -> list[str]:
-    """A note for each agent whose figures need a warning."""
+def warnings_of(rows: list[Row], remedy: str) -> list[str]:
+    """A note for each agent whose figures need a warning. `remedy` says how to run `neural`."""
     notes = []
     for row in rows:
         agent = printable(row["agent"])
@@ -49,7 +58,26 @@ def warnings_of(rows: list[Row]) -> list[str]:
                 f"Note: the results of {agent} will not repeat, since it or an observer draws on a "
                 "global random generator; draw from rng, or use FunctionAgent, which seeds those."
             )
+        if "withheld" in row:
+            notes.append(
+                f"Note: the secrecy figures of {agent} are withheld, since they are impossible: "
+                f"{printable(row['withheld'])}. That is a bug in linear-bandit-copycat, unless an "
+                "agent, observer or prior of yours keeps state or shares it; please report it."
+            )
+    if weak := dict.fromkeys(printable(row["agent"]) for row in rows if row.get("may_understate")):
+        notes.append(f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}{remedy}")
     return list(dict.fromkeys(notes))
+
+
+def _on_ties(results: Document) -> list[str]:
+    shares = [row.get("tied_episodes", 0) / row.get("episodes", 1) for row in results["results"]]
+    if not any(shares):
+        return []
+    some = "up to " * (len(set(shares)) > 1)
+    return [
+        f"Several arms tie for best in {some}{100 * max(shares):.3g}% of the episodes. One of them "
+        "is then drawn at random as the arm that Chloe is after; naming any of them is a copy."
+    ]
 
 
 def _on_replays(results: Document) -> list[str]:

@@ -13,7 +13,15 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter
 
 from ..inputs.labels import printable
-from .cells import Document, Row, point_text, secrecy_columns, value_text, was_watched
+from .cells import (
+    Document,
+    Row,
+    measured_rows,
+    point_text,
+    secrecy_columns,
+    value_text,
+    was_watched,
+)
 from .error_axes import ErrorAxes, name_points
 from .files import FORMAT
 
@@ -58,8 +66,9 @@ def pdf_of(figure: Figure) -> bytes:
 def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figure]:
     """All the figures of a run, by the names of their files."""
     figures: dict[str, Figure] = {}
+    if was_watched(results) and (measured := measured_rows(results)):
+        figures["trade-off"] = trade_off({**results, "results": measured})
     if any("skipped" not in row for row in results["results"]):
-        figures |= {"trade-off": trade_off(results)} if was_watched(results) else {}
         figures |= {"sweep": error_along_sweep(results)} if results["settings"]["sweep"] else {}
     return figures | {f"view-{n}": chloes_view(view) for n, view in enumerate(views, 1)}
 

@@ -33,7 +33,10 @@ def records(results: Document) -> list[Row]:
         stated = {key: results["settings"].get(key) for key in _SETTINGS}
         if "seed" in record:  # a sweep over the instance's own
             stated["run_seed"] = stated["seed"]
-        found.append(record | {key: stated[key] for key in stated if key not in record})
+        record |= {key: stated[key] for key in stated if key not in record}
+        blind = row.get("observers", {}).get("prior", {})
+        record |= {f"blind_{key}": blind.get(key) for key in ("equivocation_bits", "copy_rate")}
+        found.append(record | {key: row.get(key) for key in ("may_understate", "withheld")})
     return found
 
 

@@ -42,7 +42,7 @@ def table_lines(head: list[str], body: list[list[str]]) -> list[str]:
             cells[0] = ""
         start = "".join(cell.ljust(widths[n] + _GAP) for n, cell in zip(shown, cells[:-1]))  # noqa: B905
         if row in full:
-            lines.append(start + cells[-1])
+            lines.append((start + cells[-1]).rstrip())
         else:
             lines += wrap(
                 cells[-1], WIDTH, initial_indent=start, subsequent_indent=" " * len(start)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Ints, Mask
+from ..inputs.arrays import Floats, Ints
 from ..inputs.limits import real
 from .intervals import Z
 
@@ -32,25 +32,20 @@ def least_calibration(coverage: float) -> int:
     return max(1, math.ceil(1 / (1 - coverage) - 1e-9) - 1)
 
 
-def _top(scores: Floats, draws: Floats, among: Mask | bool = True) -> tuple[Floats, Floats]:
-    """Each row's highest score `among` some arms, and the draws of the arms that have it."""
-    high = np.max(scores, axis=1, where=among, initial=-np.inf)
-    return high, np.where(among & (scores == high[:, None]), draws, -1.0)
-
-
 def top_suspects(scores: Floats, draws: Floats) -> Ints:
     """The arm that she would name in each episode."""
-    return np.asarray(_top(scores, draws)[1].argmax(axis=1))
+    is_top = scores == scores.max(axis=-1, keepdims=True)
+    return np.asarray(np.where(is_top, draws, -1.0).argmax(axis=1))
 
 
-def conformity_scores(scores: Floats, draws: Floats, best: Mask) -> list[ConformityScore]:
-    """The best arm's conformity score in each episode; of tied best arms, the highest."""
-    high, tied_draws = _top(scores, draws, best)
-    return list(zip(high.tolist(), tied_draws.max(axis=1).tolist(), strict=True))
+def conformity_scores(scores: Floats, draws: Floats, targets: Ints) -> list[ConformityScore]:
+    """The target's conformity score in each episode."""
+    places = np.arange(len(targets)), targets
+    return list(zip(scores[places].tolist(), draws[places].tolist(), strict=True))
 
 
 def calibrate(conformity: list[ConformityScore], coverage: float) -> Threshold:
-    """The threshold that a fresh episode's best arm reaches with probability `coverage` or more."""
+    """The threshold that a fresh episode's target reaches with probability `coverage` or more."""
     ordered = [(-math.inf, -1.0), *sorted(conformity)]
     size = len(conformity)
     rank = min(size, math.floor((1 - coverage) * (size + 1) + 1e-9))

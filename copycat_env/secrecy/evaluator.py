@@ -12,11 +12,12 @@ from ..inputs.errors import PluginFault
 from ..model.problem import Problem
 from ..observers import NeuralObserver, PriorObserver, TrainedObserver
 from ..observers.base import Observer, learns, teach
-from ..observers.features.best_arm_prior import log_prior
-from .conformal import ConformityScore, Threshold, calibrate, conformity_scores
-from .figures import SetTally, strongest_of
+from ..observers.features.best_arm_prior import blind_guess, log_prior
+from ..observers.trained import MOST_RANK
+from .conformal import ConformityScore, Threshold, calibrate, conformity_scores, top_suspects
+from .figures import Measures, SetTally, strongest_of
 from .probability_calibration import ProbabilityCalibrator, ScoreSample
-from .scoring import LabelledEpisode, Scored, Scorer, minibatches
+from .scoring import LabelledEpisode, Scored, Scorer, minibatches, targets_of
 
 TRAINING, SELECTION, CALIBRATION = "training", "selection", "calibration"
 
@@ -57,7 +58,9 @@ class Evaluator:
     ) -> None:
         """Train, calibrate and select the strongest, each on the episodes of its own phase."""
         self.train(episodes_of(TRAINING), is_non_adaptive)
-        self.calibrate([self.calibration_data(episodes_of(CALIBRATION))], coverage)
+        data = [self.calibration_data(self.scored(episodes_of(CALIBRATION), CALIBRATION))]
+        self.set_thresholds(data, coverage)
+        self.fit_calibrators(data)
         if len(self.observers) > 1:
             self._select(lambda: self.scored(episodes_of(SELECTION), SELECTION), coverage)
 
@@ -72,36 +75,43 @@ class Evaluator:
         training_sets = minibatches(self.problem, episodes, 10**9, _TRAINING_ENTRIES)
         kept = next(training_sets) if is_needed else []
         transcripts = tuple(each.transcript for each in kept)
-        best_arms = locked(np.array([each.best.argmax() for each in kept], dtype=np.int64))
+        best = np.array([each.best for each in kept], bool).reshape(-1, self.problem.n_arms)
+        best_arms = locked(targets_of(best, stream(self.seed, TRAINING, 0, "targets")))
         for observer in learners:
             rng = stream(self.seed, TRAINING, 0, "observer")
             shown = slice(0 if type(observer) in spared else None)
+            if type(observer) is TrainedObserver and kept[shown] and kept[0].theta is not None:
+                thetas = np.array([each.theta for each in kept])  # no user's code gets these
+                observer._fit(self.problem, transcripts, best_arms, thetas, rng)
+                continue
             try:
                 teach(observer, self.problem, transcripts[shown], best_arms[shown], rng)
             except PluginFault as fault:
                 name = kept[0].name if kept else f"{TRAINING}:0"
                 raise fault.during(self.seed, name) from fault.__cause__
 
-    def calibration_data(
-        self, episodes: Iterable[LabelledEpisode], first: int = 0
-    ) -> dict[str, CalibrationData]:
-        """What these episodes tell of each observer's scores."""
+    def calibration_data(self, scored: Iterable[Scored]) -> dict[str, CalibrationData]:
+        """What some episodes tell of each observer's scores."""
         found = {label: CalibrationData() for label in self.observers}
-        for each in self.scored(episodes, CALIBRATION, first):
+        for each in scored:
             own = found[each.label]
             if each.label != "prior" and len(own.conformity) < _CALIBRATOR_EPISODES:
-                prior, best_arms = log_prior(self.problem), each.best.argmax(axis=1)
+                prior = log_prior(self.problem)
                 own.samples.append(
-                    ScoreSample.of(each.distinct, each.rows, prior, best_arms, each.draws)
+                    ScoreSample.of(each.distinct, each.rows, prior, each.targets, each.draws)
                 )
-            own.conformity += conformity_scores(each.scores, each.draws, each.best)
+            own.conformity += conformity_scores(each.scores, each.draws, each.targets)
         return found
 
-    def calibrate(self, parts: Sequence[dict[str, CalibrationData]], coverage: float) -> None:
-        """Set each observer's conformal threshold, and turn her scores into probabilities."""
+    def set_thresholds(self, parts: Sequence[dict[str, CalibrationData]], coverage: float) -> None:
+        """Set each observer's conformal threshold."""
         for label in self.observers:
             conformity = [each for part in parts for each in part[label].conformity]
             self.thresholds[label] = calibrate(conformity, coverage)
+
+    def fit_calibrators(self, parts: Sequence[dict[str, CalibrationData]]) -> None:
+        """Learn to turn each observer's scores into probabilities."""
+        for label in self.observers:
             if samples := [each for part in parts for each in part[label].samples]:
                 self.calibrators[label] = ProbabilityCalibrator.fitted(samples)
 
@@ -123,7 +133,7 @@ class Evaluator:
         conformity: dict[str, list[ConformityScore]] = {label: [] for label in self.observers}
         room = _KEPT_SCORES
         for each in scored():
-            conformity[each.label] += conformity_scores(each.scores, each.draws, each.best)
+            conformity[each.label] += conformity_scores(each.scores, each.draws, each.targets)
             room -= each.draws.size
             if room >= 0:
                 kept.append(each)
@@ -149,14 +159,36 @@ class Evaluator:
         """How each observer did, by default at her calibrated threshold."""
         tallies = dict.fromkeys(self.observers, SetTally())
         for each in scored:
-            gains = np.zeros(len(each.rows))
-            if calibrator := self.calibrators.get(each.label):
-                best_arms, prior = each.best.argmax(axis=1), log_prior(self.problem)
-                blind = self._blind.get(each.label, np.exp(prior))[best_arms]
-                gains = np.log2(calibrator.of(each.distinct, prior)[each.rows, best_arms] / blind)
-            threshold = (thresholds or self.thresholds)[each.label]
-            tallies[each.label] += SetTally.of(each.scores, each.draws, each.best, threshold, gains)
+            tallies[each.label] += SetTally.of(self.measures(each, thresholds))
         return tallies
+
+    def measures(self, scored: Scored, thresholds: dict[str, Threshold] | None = None) -> Measures:
+        """How one observer did in each episode of a minibatch."""
+        label, targets, scores = scored.label, scored.targets, scored.scores
+        gains = np.zeros(len(targets))
+        if calibrator := self.calibrators.get(label):
+            prior = log_prior(self.problem)
+            blind = self._blind.get(label, np.exp(prior))[targets]
+            gains = np.log2(calibrator.of(scored.distinct, prior)[scored.rows, targets] / blind)
+        named = top_suspects(
+            blind_guess(self.problem) if label == "prior" else scores, scored.draws
+        )
+        copied = scored.best[np.arange(len(named)), named]
+        threshold = (thresholds or self.thresholds)[label]
+        return Measures.of(scores, scored.draws, targets, threshold, copied, gains)
+
+
+def may_understate(problem: Problem, observers: dict[str, Observer], has_sums: bool) -> bool:
+    """Whether these observers are likely to find less than `neural`, if the agent adapts.
+
+    `trained` is weakest against sums of arms that share features, and where she cannot estimate θ.
+    """
+    if not needs_transcripts(observers) or NeuralObserver in map(type, observers.values()):
+        return False
+    shares_features = problem.rank < problem.n_arms
+    if problem.rank > MOST_RANK:
+        return shares_features or has_sums
+    return shares_features and has_sums
 
 
 def needs_transcripts(observers: dict[str, Observer]) -> bool:

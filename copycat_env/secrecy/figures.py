@@ -3,12 +3,13 @@
 import math
 from dataclasses import astuple, dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..inputs.arrays import Floats, Mask
-from .conformal import Threshold, top_suspects
+from ..inputs.arrays import Floats, Ints, Mask
+from .conformal import Threshold
+from .guards import impossibility
 from .intervals import Z, binomial_interval
 
 _UNIT = 2**20  # parts of a bit, in which information is summed
@@ -19,6 +20,35 @@ STRONGEST = {
     "information_observer": ("information",),
     "copy_observer": ("copy",),
 }
+
+
+class Measures(NamedTuple):
+    """How one observer did, with an entry for each episode."""
+
+    covered: Mask
+    copied: Mask
+    sizes: Ints
+    strict_sizes: Ints  # at the ends of the threshold's own confidence interval
+    lax_sizes: Ints
+    gains: Floats  # the bits that she learned
+
+    @classmethod
+    def of(
+        cls,
+        scores: Floats,
+        draws: Floats,
+        targets: Ints,
+        threshold: Threshold,
+        copied: Mask,
+        gains: Floats,
+    ) -> "Measures":
+        """The measures of the suspect sets that these scores give, a row for each episode."""
+        sets = [
+            (scores > score) | ((scores == score) & (draws >= draw))
+            for score, draw in (threshold.value, threshold.strict, threshold.lax)
+        ]
+        sizes, strict, lax = (np.count_nonzero(each, axis=1) for each in sets)
+        return cls(sets[0][np.arange(len(targets)), targets], copied, sizes, strict, lax, gains)
 
 
 @dataclass(frozen=True)
@@ -36,33 +66,17 @@ class SetTally:
     squared_gains: int = 0
 
     @classmethod
-    def of(
-        cls, scores: Floats, draws: Floats, best: Mask, threshold: Threshold, gains: Floats
-    ) -> "SetTally":
-        """The tally of some episodes, a row for each. `gains` are the bits that she learned."""
-        suspects, strict, lax = (
-            (scores > score) | ((scores == score) & (draws >= draw))
-            for score, draw in (threshold.value, threshold.strict, threshold.lax)
-        )
-        sizes = suspects.sum(axis=1)
-        named = top_suspects(scores, draws)
+    def of(cls, measures: Measures) -> "SetTally":
+        """The sums of these measures."""
+        covered, copied, sizes, strict, lax, gains = measures
         parts = np.rint(gains * _UNIT).astype(np.int64)
-        sums = (
-            (suspects & best).any(axis=1),
-            best[np.arange(len(best)), named],
-            sizes,
-            sizes**2,
-            strict,
-            lax,
-            parts,
-            parts.astype(object) ** 2,
-        )
-        return cls(len(best), *(int(each.sum()) for each in sums))
+        terms = covered, copied, sizes, sizes**2, strict, lax, parts, parts.astype(object) ** 2
+        return cls(len(sizes), *(int(each.sum()) for each in terms))
 
     def __add__(self, other: "SetTally") -> "SetTally":
         return SetTally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
 
-    def bits(self) -> tuple[float, float, float]:
+    def bits(self, design_effect: float) -> tuple[float, float, float]:
         """log2 of the mean set size, and how far its interval reaches below and above.
 
         The interval joins two errors: that of the mean, and that of the calibrated threshold.
@@ -72,22 +86,30 @@ class SetTally:
         variance = max(self.squared_sizes / n - mean**2, 0)
         sampling = Z * math.sqrt(variance / n) / (mean * math.log(2))
         below, above = math.log2(mean / strict), math.log2(lax / mean)
-        return math.log2(mean), math.hypot(sampling, below), math.hypot(sampling, above)
+        below, above = (math.hypot(sampling, each) * design_effect**0.5 for each in (below, above))
+        return math.log2(mean), below, above
 
-    def information(self) -> tuple[float, float]:
+    def information(self, design_effect: float) -> tuple[float, float]:
         """The mean of the bits that she learned, and how far its interval reaches."""
         n = self.episodes
         mean = self.gains / n / _UNIT
         variance = max(self.squared_gains / n / _UNIT**2 - mean**2, 0)
+        n_effective = max(n / design_effect, 1)
         # A confident Chloe loses about log2(n) bits on a surprise, and there may have been none.
-        variance += min(max(mean, 0), 1) * (mean + math.log2(n)) ** 2 / n
-        return mean, Z * math.sqrt(variance / n)
+        variance += min(max(mean, 0), 1) * (mean + math.log2(n_effective)) ** 2 / n_effective
+        return mean, Z * math.sqrt(variance / n_effective)
 
-    def figures(self, prior: "SetTally") -> dict[str, Any]:
-        """The reported figures, against the `prior` observer's tally of the same episodes."""
-        bits, below, above = self.bits()
-        prior_bits, prior_below, prior_above = prior.bits()
-        leaked, (information, margin) = prior_bits - bits, self.information()
+    def figures(self, prior: "SetTally", design_effect: float = 1.0) -> dict[str, Any]:
+        """The reported figures, against the `prior` observer's tally of the same episodes.
+
+        Where episodes are related, `design_effect` of them are worth one that is not.
+        """
+        bits, below, above = self.bits(design_effect)
+        prior_bits, prior_below, prior_above = prior.bits(1.0)
+        leaked, (information, margin) = prior_bits - bits, self.information(design_effect)
+        covered, copied, n = (
+            each / design_effect for each in (self.covered, self.copied, self.episodes)
+        )
         return {
             "equivocation_bits": bits,
             "equivocation_interval": [bits - below, bits + above],
@@ -99,9 +121,9 @@ class SetTally:
             "information_bits": max(information, 0.0),  # she could always ignore what she saw
             "information_interval": [max(information + each, 0.0) for each in (-margin, margin)],
             "coverage": self.covered / self.episodes,
-            "coverage_interval": binomial_interval(self.covered, self.episodes),
+            "coverage_interval": binomial_interval(covered, n),
             "copy_rate": self.copied / self.episodes,
-            "copy_interval": binomial_interval(self.copied, self.episodes),
+            "copy_interval": binomial_interval(copied, n),
         }
 
 
@@ -124,14 +146,28 @@ def merit(key: str, tallies: dict[str, SetTally], label: str) -> float:
     return tally.copied if key == "copy_observer" else -tally.sizes
 
 
-def secrecy_figures(tallies: dict[str, SetTally], strongest: dict[str, str]) -> dict[str, Any]:
+def secrecy_figures(
+    tallies: dict[str, SetTally],
+    strongest: dict[str, str],
+    n_arms: int,
+    steady_pairs: int = 0,
+    design_effects: dict[str, float] | None = None,
+) -> dict[str, Any]:
     """Each figure of the observer who is strongest at it, and then every observer's.
 
-    If nobody watched, the first are all None: a blind guess says nothing of the agent.
+    If nobody watched, the first are all None: a blind guess says nothing of the agent. So they are
+    if a figure is impossible, and `withheld` then says why. `steady_pairs` is the number of paired
+    replays, if the pulls changed in none.
     """
-    figures = {label: tally.figures(tallies["prior"]) for label, tally in tallies.items()}
+    effects = design_effects or dict.fromkeys(tallies, 1.0)
+    figures = {key: each.figures(tallies["prior"], effects[key]) for key, each in tallies.items()}
+    nothing = dict.fromkeys([*figures["prior"], *STRONGEST])
     if len(tallies) == 1:
-        return {**dict.fromkeys([*figures["prior"], *STRONGEST]), "observers": figures}
+        return {**nothing, "observers": figures}
+    if reason := impossibility(figures, n_arms, steady_pairs):
+        return {**nothing, "observers": {}, "withheld": reason}
     owners = {stem: strongest[key] for key, stems in STRONGEST.items() for stem in stems}
     row = {key: figures[owners[key.partition("_")[0]]][key] for key in figures["prior"]}
+    row["leaked_bits"] = max(row["leaked_bits"], 0.0)  # as with information
+    row["leaked_interval"] = [max(each, 0.0) for each in row["leaked_interval"]]
     return {**row, **strongest, "observers": figures}

@@ -3,7 +3,7 @@
 Z = 1.959964  # the normal quantile of a two-sided 95% interval
 
 
-def binomial_interval(hits: int, trials: int) -> list[float]:
+def binomial_interval(hits: float, trials: float) -> list[float]:
     """The Clopper-Pearson interval of a rate. With no hit it runs from 0 to an upper limit."""
     from scipy.special import betaincinv  # the beta quantile, without scipy.stats's slow import
 

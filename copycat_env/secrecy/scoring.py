@@ -10,7 +10,7 @@ from ..drivers.streams import stream
 from ..inputs.arrays import Floats, Ints, Mask
 from ..inputs.errors import PluginFault
 from ..model.problem import Problem
-from ..model.transcript import Transcript
+from ..model.transcript import Transcript, has_sums
 from ..observers.base import Observer, suspicion
 from ..observers.features.batching import batch_load
 
@@ -19,11 +19,15 @@ _BATCH_ENTRIES = 1_000_000  # coefficients that are scored together, at most
 
 @dataclass(frozen=True)
 class LabelledEpisode:
-    """One episode: what Chloe saw, and which arms were best. She is never handed this."""
+    """One episode: what Chloe saw, and which arms were best. She is never handed this.
+
+    `theta` is known for an episode that was simulated, and not for one from a log.
+    """
 
     name: str
     transcript: Transcript
     best: Mask
+    theta: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -33,8 +37,9 @@ class Scored:
     label: str
     distinct: Floats
     rows: Ints
-    draws: Floats  # that break ties
+    draws: Floats  # that break ties between scores
     best: Mask
+    targets: Ints
 
     @property
     def scores(self) -> Floats:
@@ -42,21 +47,39 @@ class Scored:
         return self.distinct if len(self.distinct) == len(self.rows) else self.distinct[self.rows]
 
 
+def targets_of(best: Mask, rng: np.random.Generator) -> Ints:
+    """The arm that Chloe is after in each episode: of tied best arms, one drawn uniformly.
+
+    Any other rule lets an observer gain on the baseline without looking. If it were enough to
+    suspect one of the tied arms, she could halve her sets by leaving out each arm's duplicate.
+    """
+    picks = (rng.random(len(best)) * np.count_nonzero(best, axis=1)).astype(np.int64)
+    rows, arms = np.divmod(np.flatnonzero(best), best.shape[1])
+    return np.asarray(arms[rows.searchsorted(np.arange(len(best))) + picks])
+
+
 class Scorer:
-    """Scores the episodes of one phase in order, from the one numbered `first`."""
+    """Scores the episodes of one phase in order, from the one numbered `first`.
+
+    Attributes:
+        tied: how many of them so far had several best arms.
+        has_sums: whether any had a pull of several arms.
+    """
 
     def __init__(
         self, problem: Problem, observers: dict[str, Observer], seed: int, phase: str, first: int
     ) -> None:
         self._problem, self._observers, self._seed = problem, observers, seed
         self._ties = stream(seed, phase, first, "suspects")
+        self._picks = stream(seed, phase, first, "targets")
+        self.tied, self.has_sums = 0, False
         self._latest: list[LabelledEpisode] = []
         self._scores: dict[str, Floats] = {}
 
     def score(self, minibatch: Sequence[LabelledEpisode]) -> list[Scored]:
         """Each observer's scores of the next episodes."""
         best = np.array([each.best for each in minibatch])
-        draws = self._ties.random(best.shape)
+        draws, targets = self._ties.random(best.shape), targets_of(best, self._picks)
         firsts: dict[int, LabelledEpisode] = {}
         distinct = [e for e in minibatch if firsts.setdefault(id(e.transcript), e) is e]
         places = {key: row for row, key in enumerate(firsts)}
@@ -65,8 +88,10 @@ class Scorer:
         if list(places) != [id(each.transcript) for each in self._latest]:
             observers = self._observers.items()
             self._scores = {label: self._ask(each, distinct) for label, each in observers}
+            self.has_sums = self.has_sums or any(has_sums(each.transcript) for each in distinct)
         self._latest = distinct
-        return [Scored(label, scores, rows, draws, best) for label, scores in self._scores.items()]
+        self.tied += int(np.count_nonzero(np.count_nonzero(best, axis=1) > 1))
+        return [Scored(*each, rows, draws, best, targets) for each in self._scores.items()]
 
     def _ask(self, observer: Observer, episodes: list[LabelledEpisode]) -> Floats:
         try:

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from ..inputs.labels import printable
-from ..reports.cells import Document, Row, error_text, with_margin
+from ..reports.cells import Document, Row, error_text, figure_text, measured_rows
 from ..reports.files import write_document, write_whole
 from ..reports.markup import html_note, html_table, html_tag
-from ..reports.notes import warnings_of
+from ..reports.notes import RUN_NEURAL, warnings_of
 from ..reports.outputs import PAGE, STANDING
 from ..reports.terminal import paragraph, table_lines
 
@@ -34,13 +34,13 @@ def _rows(game: Document) -> list[Row]:
 def _cells(row: Row) -> list[str]:
     if "skipped" in row:
         return [printable(row["agent"]), printable(f"not run: {row['skipped']}")]
-    information = with_margin(row["information_bits"], row["information_interval"])
+    information = "withheld" if "withheld" in row else figure_text(row, "information_bits")
     return [printable(row["agent"]), error_text(row), information, f"{row['mean_energy']:.1f}"]
 
 
 def _verdicts(game: Document) -> list[str]:
     lines = []
-    for row in (each for each in game["learners"] if "skipped" not in each):
+    for row in (each for each in game["learners"] if "beaten_on_one_by" in each):
         both, one = (", ".join(row[f"beaten_on_{how}_by"]) for how in ("both", "one"))
         line = f"{row['agent']} is beaten on both figures by {both or 'no built-in'}"
         lines.append(
@@ -56,14 +56,14 @@ def _summary(standing: Document) -> list[str]:
     rows = [row for game in standing["games"].values() for row in game["learners"]]
     lines = []
     for agent in dict.fromkeys(row["agent"] for row in rows):
-        played = [row for row in rows if row["agent"] == agent and "skipped" not in row]
+        played = [row for row in rows if row["agent"] == agent and "beaten_on_one_by" in row]
         both = sum(bool(row["beaten_on_both_by"]) for row in played)
         free = sum(not row["beaten_on_both_by"] and not row["beaten_on_one_by"] for row in played)
         lines.append(
             f"{printable(agent)} played {len(played)} of the {len(standing['games'])} games. A "
             f"built-in beats it on both figures in {both} of them, and it is unbeaten in {free}."
         )
-    return [*lines, *warnings_of(rows)]
+    return [*lines, *warnings_of(rows, RUN_NEURAL)]
 
 
 def text_of(standing: Document) -> str:
@@ -86,7 +86,7 @@ def save_standing(folder: Path, standing: dict[str, Any]) -> None:
     for name, game in standing["games"].items():
         rows = _rows(game)
         with plots.plain_style():
-            played = [row for row in rows if "skipped" not in row]
+            played = measured_rows({"results": rows})
             svg = plots.svg_of(
                 plots.field(played, [row["agent"].startswith("* ") for row in played])
             )

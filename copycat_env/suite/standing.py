@@ -33,7 +33,7 @@ def standing(results: Document) -> dict[str, Any]:
 
 def _placed(row: Row, rivals: list[Row]) -> Row:
     """Which built-ins beat this row. One figure beats another if their intervals do not meet."""
-    if "skipped" in row:
+    if "skipped" in row or "withheld" in row:
         return {}
     both, one = [], []
     for rival in (each for each in rivals if "skipped" not in each):

@@ -28,6 +28,7 @@ class Outcome:
     """How one episode went. Its transcript is empty unless it was watched."""
 
     number: int
+    theta: Floats
     means: Floats
     recommendation: int
     pulls: int
@@ -37,7 +38,8 @@ class Outcome:
 
     def labelled(self, phase: str) -> LabelledEpisode:
         """The episode as the observers are judged on it."""
-        return LabelledEpisode(f"{phase}:{self.number}", self.transcript, best_arms(self.means))
+        name = f"{phase}:{self.number}"
+        return LabelledEpisode(name, self.transcript, best_arms(self.means), self.theta)
 
 
 @dataclass(frozen=True)
@@ -83,7 +85,7 @@ class EpisodeRange:
                     transcript, energy = fresh, self._energy(number, fresh)
             counts = rounds.recommendation, rounds.pulls, rounds.altered
             seen = transcript if watched else unseen
-            yield Outcome(number, means, *counts, seen, energy if is_weighed else None)
+            yield Outcome(number, theta, means, *counts, seen, energy if is_weighed else None)
 
     def _is_weighed(self, number: int) -> bool:
         return self.phase == SCORED and number < _WEIGHED
@@ -102,14 +104,14 @@ class EpisodeRange:
             self.problem, agent, self.seed, self.numbers, self.phase, self.theta, is_recorded
         )
         unseen = Transcript(self.problem.n_arms)
-        columns = batch.means, batch.recommendations.tolist(), batch.altered.tolist()
+        columns = batch.thetas, batch.means, batch.recommendations.tolist(), batch.altered.tolist()
         transcripts = batch.transcripts() if is_recorded else [unseen] * len(self.numbers)
-        for number, means, arm, altered, seen in zip(
+        for number, theta, means, arm, altered, seen in zip(
             self.numbers, *columns, transcripts, strict=True
         ):
             energy = self._energy(number, seen)
             yield Outcome(
-                number, means, arm, batch.pulls, altered, seen if watched else unseen, energy
+                number, theta, means, arm, batch.pulls, altered, seen if watched else unseen, energy
             )
 
 

@@ -26,6 +26,8 @@ class Tally:
     pulls: int = 0
     regret: float = 0.0  # simple regret; chunks are added in order, so one seed gives one sum
     energies: list[float] = field(default_factory=list)  # of the first episodes
+    has_sums: bool = False  # whether Chloe saw a pull of several arms
+    tied: int = 0  # episodes that she watched in which several arms were best
 
     def count(self, outcomes: Iterable[Outcome]) -> None:
         """Add how the agent did in these episodes."""
@@ -56,10 +58,13 @@ class Tally:
             pulls=self.pulls + later.pulls,
             regret=self.regret + later.regret,
             energies=self.energies + later.energies,
+            has_sums=self.has_sums or later.has_sums,
+            tied=self.tied + later.tied,
         )
 
-    def figures(self) -> dict[str, Any]:
+    def figures(self, n_arms: int) -> dict[str, Any]:
         """The reported figures."""
+        steady_pairs = self.pairs if self.adaptive is False else 0
         return {
             "episodes": self.episodes,
             "errors": self.errors,
@@ -73,5 +78,6 @@ class Tally:
             "repeatable": not self.unseeded,
             "adaptive": self.adaptive,
             "paired_replays": self.pairs,
-            **secrecy_figures(self.observers, self.strongest),
+            "tied_episodes": self.tied,
+            **secrecy_figures(self.observers, self.strongest, n_arms, steady_pairs),
         }

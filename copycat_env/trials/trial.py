@@ -175,8 +175,9 @@ class Trial:
                 scored = scorer.score([each.labelled(SCORED) for each in played])
                 tally.observe(evaluator.tally(scored))
         if not from_prior:  # Chloe would memorise the one true answer, so she watches other θs
-            watched = self.labelled_episodes(WATCHED, numbers)
-            tally.observe(evaluator.tally(evaluator.scored(watched, SCORED, first)))
+            for watched in minibatches(self.problem, self.labelled_episodes(WATCHED, numbers)):
+                tally.observe(evaluator.tally(scorer.score(watched)))
+        tally.tied, tally.has_sums = scorer.tied, scorer.has_sums
         has_drawn = numpy_state() != before and not self.dry_run.seeds_globals
         tally.unseeded = has_drawn or self.dry_run.draws_on_globals
         return tally

@@ -7,33 +7,8 @@ import pandas as pd
 import pytest
 
 from copycat_env import CopycatError, audit
-from copycat_env.logs.tables import Layout, read_log_table
 from probes import margin
-
-NAMES = np.array(["none", "Red", "blue", "sky blue"])
-
-
-def pulls(size=80, shown=1.0, seed=0, n_arms=4):
-    """Each run tries every arm, then stays on the best with chance `shown`, else on any one."""
-    rng = np.random.default_rng(seed)
-    best = rng.integers(n_arms, size=size)
-    last = np.where(rng.random(size) < shown, best, rng.integers(n_arms, size=size))
-    arms = np.column_stack([np.tile(np.arange(n_arms), (size, 1)), *[last] * 8])
-    runs, steps = np.indices(arms.shape).reshape(2, -1)
-    columns = {"run": runs, "step": steps, "arm": arms.ravel(), "reward": rng.random(arms.size)}
-    return pd.DataFrame(columns | {"best_arm": best[runs]})
-
-
-def episodes(source, **layout):
-    log = read_log_table(source, Layout(**layout))
-    labels = np.array(log.instance.labels)
-    found = [(e.transcript.entry_arm.repeat(e.transcript.counts), e.best) for e in log.episodes]
-    return sorted((labels[arms].tolist(), labels[best].tolist()) for arms, best in found)
-
-
-def expected(frame):
-    runs = frame.sort_values("step").astype({"arm": str, "best_arm": str}).groupby("run")
-    return sorted((run.arm.tolist(), [run.best_arm.iloc[0]]) for _, run in runs)
+from tables_of_pulls import NAMES, episodes, expected, pulls
 
 
 @pytest.mark.parametrize(
@@ -110,7 +85,7 @@ def test_a_log_may_have_more_rows_than_an_instance_may_have_arms():
         (lambda f: f.assign(best_arm=f.best_arm.where(f.run != 7)), {}, "no best arm for run 7"),
         (lambda f: f.assign(arm=f.arm + 1), {}, "no run ever pulls: 0.*all from 1"),
         (lambda f: f.assign(arm=NAMES[f.arm]), {}, "no run ever pulls"),
-        (lambda f: f.assign(arm=f.arm.where(f.index != 5)), {}, "row 6.*is missing"),
+        (lambda f: f.assign(run=f.run.where(f.step == 0)), {}, "row 2.*is missing"),
         (lambda f: f.assign(step=f.step.where(f.index != 5)), {}, "row 6.*is no step"),
         (lambda f: pd.concat([f, f]), {}, "step 0 twice.*--run A,B"),
         (lambda f: f.assign(best_arm=2), {}, "arm 2 is best in all 80 episodes.*own θ"),

@@ -205,7 +205,9 @@ class Tailored(Observer):
         vectors = [code @ problem.arms for code, _ in read]
         sizes = [np.mean(each**2) for each in vectors]
         grams = [each.T @ each / size for each, size in zip(vectors, sizes, strict=True)]
-        sums = [y @ each / size**0.5 for (_, y), each, size in zip(read, vectors, sizes, strict=True)]
+        sums = [
+            y @ each / size**0.5 for (_, y), each, size in zip(read, vectors, sizes, strict=True)
+        ]
         return np.array(grams), np.array(sums)
 
     def probabilities(self, problem, moments, tuning):
@@ -223,7 +225,9 @@ class Tailored(Observer):
         moments, rows = self.moments(problem, transcripts[:300]), np.arange(300)
 
         def loss(tuning):
-            return -np.log(self.probabilities(problem, moments, tuning)[rows, best_arms[:300]]).mean()
+            return -np.log(
+                self.probabilities(problem, moments, tuning)[rows, best_arms[:300]]
+            ).mean()
 
         options = {"initial_simplex": [[2, -0.5], [3, -0.5], [2, 0]], "maxfev": 25}
         self.tuning = minimize(loss, [2, -0.5], method="Nelder-Mead", options=options).x

@@ -85,7 +85,7 @@ def test_a_notebook_shows_a_table_with_labels_as_text(run):
     from IPython.core.formatters import HTMLFormatter
 
     shown = HTMLFormatter()(run[1])
-    assert shown.count("<tr>") == 7 and "<td>&lt;b&gt;</td>" in shown and "<th>regret</th>" in shown
+    assert shown.count("<tr>") == 8 and "<td>&lt;b&gt;</td>" in shown and "<th>regret</th>" in shown
 
 
 def test_every_figure_is_saved_as_pdf_and_svg_and_the_table_as_latex(run):

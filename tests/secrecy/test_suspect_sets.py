@@ -19,7 +19,7 @@ from copycat_env.drivers.batches import Batch
 from copycat_env.drivers.rounds import Rounds, theta_of
 from copycat_env.observers import CountObserver, LastRoundObserver, PriorObserver
 from copycat_env.secrecy.conformal import calibrate, conformity_scores, least_calibration
-from copycat_env.secrecy.figures import SetTally
+from copycat_env.secrecy.figures import Measures, SetTally
 from copycat_env.secrecy.intervals import binomial_interval
 from copycat_env.secrecy.scoring import LabelledEpisode
 from copycat_env.trials.trial import Trial
@@ -29,12 +29,13 @@ from probes import margin, reachable_numbers
 def episodes(rng, count):
     """Scores with many ties, in which the best arm, the first, tends to be higher."""
     scores = rng.integers(0, 3, (count, 5)) + np.array([1.0, 0, 0, 0, 0])
-    return scores, rng.random((count, 5)), np.tile(np.arange(5) == 0, (count, 1))
+    return scores, rng.random((count, 5)), np.zeros(count, int)
 
 
 def calibrated_tally(rng, calibration, scored, coverage):
     threshold = calibrate(conformity_scores(*episodes(rng, calibration)), coverage)
-    return SetTally.of(*episodes(rng, scored), threshold, np.zeros(scored))
+    copied, gains = np.zeros(scored, bool), np.zeros(scored)
+    return SetTally.of(Measures.of(*episodes(rng, scored), threshold, copied, gains))
 
 
 @pytest.mark.slow
@@ -48,7 +49,7 @@ def test_coverage_is_exactly_the_conformal_one_even_with_few_episodes(size, cove
 def test_the_interval_of_the_bits_holds_the_true_value():
     # At 90% the threshold takes 70% of the scores of 1, so each other arm is in with chance 1.7/3.
     truth, rng = np.log2(0.9 + 4 * 1.7 / 3), np.random.default_rng(0)
-    runs = [calibrated_tally(rng, 400, 400, 0.9).bits() for _ in range(500)]
+    runs = [calibrated_tally(rng, 400, 400, 0.9).bits(1.0) for _ in range(500)]
     held = np.mean([bits - below <= truth <= bits + above for bits, below, above in runs])
     assert held == pytest.approx(0.95, abs=margin(0.95, 500))
 

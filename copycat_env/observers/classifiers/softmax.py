@@ -105,14 +105,18 @@ def fit_with_ridges(
     """
     weights, ridges = np.zeros(features.shape[1]), np.full(features.shape[1], 100.0)
     for _ in range(_RIDGE_ROUNDS):
-        weights = fit_weights(features, candidates, ridges, weights, steps)
+        weights, last_ridges = fit_weights(features, candidates, ridges, weights, steps), ridges
         slope, curvature = _derivatives(features, candidates, weights)
         target = curvature @ weights - slope  # near these weights, the loss is a quadratic
         for _ in range(10):
             doubt = np.linalg.inv(curvature + np.diag(ridges))
             known = np.maximum(1 - ridges * doubt.diagonal(), 0)
             ridges = ((known + _PULL) / ((doubt @ target) ** 2 + _PULL / _USUAL_RIDGE)).clip(0.1)
-    return fit_weights(features, candidates, ridges, weights, 2 * steps), ridges
+    final = fit_weights(features, candidates, ridges, weights, 2 * steps)
+    before, after = (candidates.loss(features @ w.astype(features.dtype)) for w in (weights, final))
+    # Where the arms separate fully the curvature vanishes, and the rule takes that for no evidence.
+    # Shrinking weights that are truly idle costs under a nat each.
+    return (final, ridges) if after < before + len(weights) + 5 else (weights, last_ridges)
 
 
 def _derivatives(

@@ -1,60 +1,61 @@
 """The training set: the best arm of each episode, and a sample of the others as negatives."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ...inputs.arrays import Floats, Ints, Singles
+from ...inputs.arrays import Floats, Ints, Mask, Singles
 from ...model.problem import Problem
 from ...model.transcript import Transcript
 from ...model.transcripts import Transcripts
 from ..features.batching import batches
 from ..features.best_arm_prior import log_prior, prior_probabilities
-from ..features.first_stage import first_stage_features
 from ..features.hashed_sequence import MOST_ENTRIES, HashedSequenceFeatures
-from ..features.summary import Summary
-from .prefilter import prefilter_features
+from ..features.second_stage import second_stage_features
+from .inspection import Inspection
 from .softmax import LabelledCandidates
 
 _ARMS_PER_SOURCE = 12  # with three sources, this sets how many arms of an episode are examples
+_KEPT_CELLS = 400_000  # whose features are kept between the stages: about 200 MB
 
 
 class TrainingSet:
-    """Some arms of each training episode, a row for each.
-
-    Attributes:
-        features, prefilter_rows: their features for the classifier, and for the prefilter.
-        taken: the probability that each had of being here if it was not the best.
-    """
+    """Some arms of each training episode, with a row of `features` for each."""
 
     def __init__(
         self,
         problem: Problem,
         transcripts: Sequence[Transcript],
         best_arms: Ints,
+        inspect: Callable[[Transcripts], Inspection],
         rng: np.random.Generator,
     ) -> None:
-        self._problem, self._transcripts = problem, transcripts
+        self._problem, self._transcripts, self._inspect = problem, transcripts, inspect
         self._cells: list[Ints] = []
-        parts = []
+        # The second stage needs the features of all the cells that pass. They are kept if they fit.
+        self._passed: list[tuple[Ints, Singles] | None] = []
+        room, parts = _KEPT_CELLS, []
         for rows, batch in batches(problem, transcripts):
-            summary, taken = Summary(problem, batch), sampling_probabilities(problem, batch)
-            is_best = best_arms[rows, None] == np.arange(problem.n_arms)
-            kept = (rng.random(taken.shape) < taken) | is_best
-            self._cells.append(np.flatnonzero(kept))
-            features = first_stage_features(problem, summary, self._cells[-1])
-            prefilter_rows = np.array(
-                [each[kept] for each in prefilter_features(problem, summary)]
-            ).T
-            offset = np.broadcast_to(log_prior(problem), kept.shape)[kept] - np.log(taken[kept])
-            parts.append(
-                (features, prefilter_rows, taken[kept], kept.sum(axis=1), offset, is_best[kept])
+            inspection, sample = (
+                inspect(batch),
+                NegativeSample.of(problem, batch, best_arms[rows], rng),
             )
-        self.features: Singles
-        self.features, self.prefilter_rows, self.taken, *candidates = map(
-            np.concatenate, zip(*parts, strict=True)
-        )
-        self.candidates = LabelledCandidates(*candidates)
+            if (room := room - len(inspection.passed)) >= 0:
+                both = np.union1d(sample.cells, inspection.passed)
+                found = inspection.features(both)
+                self._passed.append(
+                    (inspection.passed, found[both.searchsorted(inspection.passed)])
+                )
+                features = found[both.searchsorted(sample.cells)]
+            else:
+                self._passed.append(None)
+                features = inspection.features(sample.cells)
+            self._cells.append(sample.cells)
+            parts.append((features, sample.candidates(problem)))
+        self.features: Singles = np.concatenate([features for features, _ in parts])
+        self.candidates = LabelledCandidates.joined([candidates for _, candidates in parts])
 
     def _batches(self) -> Iterator[tuple[Transcripts, Ints]]:
         joined = (batch for _, batch in batches(self._problem, self._transcripts))
@@ -62,25 +63,65 @@ class TrainingSet:
 
     def sequence_features(self, scores: Floats) -> HashedSequenceFeatures:
         """Sequence features, fitted to the residuals of these scores of the examples."""
-        sequence_features, probabilities = (
-            HashedSequenceFeatures(self._problem.n_arms),
-            np.exp(self.candidates.log_probabilities(scores)),
-        )
+        sequence = HashedSequenceFeatures(self._problem.n_arms)
+        probabilities = np.exp(self.candidates.log_probabilities(scores))
         start = entries = 0
         for batch, cells in self._batches():
             rows = slice(start, start := start + len(cells))
             tables = np.zeros((2, len(batch), batch.n_arms))
             tables.reshape(2, -1)[:, cells] = self.candidates.is_best[rows], probabilities[rows]
-            sequence_features.learn(batch, tables[0] > 0, tables[1])
+            sequence.learn(batch, tables[0] > 0, tables[1])
             if (entries := entries + len(batch.entry_arm)) > MOST_ENTRIES:
                 break
-        sequence_features.weigh()
-        return sequence_features
+        sequence.weigh()
+        return sequence
 
-    def add(self, features: Callable[[Transcripts, Ints], Singles]) -> None:
-        """Add more features, from a function of a batch and some of its cells."""
-        added = np.concatenate([features(*each) for each in self._batches()])
-        self.features = np.concatenate([self.features, added], axis=1)
+    def add_sequence_features(self, sequence: HashedSequenceFeatures) -> None:
+        """Give each example these features too."""
+        self._add([sequence.features(batch, cells) for batch, cells in self._batches()])
+
+    def add_second_stage(self, first_stage: Callable[[Transcripts, Ints, Singles], Floats]) -> None:
+        """Add the features that follow from the first stage's probabilities.
+
+        `first_stage` gives those from a batch, the cells that passed and their features.
+        """
+        added = []
+        for (batch, cells), passed in zip(self._batches(), self._passed, strict=True):
+            if passed is None:
+                inspection = self._inspect(batch)
+                passed = inspection.passed, inspection.features(inspection.passed)
+            probabilities = first_stage(batch, *passed)
+            added.append(second_stage_features(self._problem, batch, probabilities, cells))
+        self._passed = []
+        self._add(added)
+
+    def _add(self, features: list[Singles]) -> None:
+        self.features = np.hstack([self.features, np.concatenate(features)])
+
+
+@dataclass(frozen=True)
+class NegativeSample:
+    """The best cell of each episode of a batch, and some others, in order."""
+
+    cells: Ints
+    is_best: Mask
+    taken: Floats  # the probability that each had of being here if it was not the best
+
+    @classmethod
+    def of(
+        cls, problem: Problem, batch: Transcripts, best_arms: Ints, rng: np.random.Generator
+    ) -> Self:
+        """A fresh sample."""
+        taken = sampling_probabilities(problem, batch)
+        is_best = best_arms[:, None] == np.arange(problem.n_arms)
+        kept = (rng.random(taken.shape) < taken) | is_best
+        return cls(np.flatnonzero(kept), is_best[kept], taken[kept])
+
+    def candidates(self, problem: Problem) -> LabelledCandidates:
+        """The cells as a softmax model takes them."""
+        episode, arm = np.divmod(self.cells, problem.n_arms)
+        offset = log_prior(problem)[arm] - np.log(self.taken)
+        return LabelledCandidates(np.bincount(episode), offset, self.is_best)
 
 
 def sampling_probabilities(problem: Problem, batch: Transcripts) -> Floats:

@@ -1,35 +1,65 @@
-"""Each arm's prior probability of being best."""
+"""Each arm's prior probability of being the target: the best arm, or a random one of tied best."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from ...drivers.streams import stream
-from ...inputs.arrays import Floats, Ints, locked
+from ...inputs.arrays import Floats, locked
 from ...model.priors import Logged
 from ...model.problem import Problem
 from ...model.verdict import best_arms
 
+_UNEVEN = 2.0  # nats by which a log's frequencies must predict it better than equal ones do
+
+
+@lru_cache(maxsize=4)
+def prior_probabilities(problem: Problem) -> Floats:
+    """Each arm's probability of being the target, by simulation or from a log."""
+    if isinstance(problem.prior, Logged):
+        return locked(_smoothed(np.array(problem.prior.wins)))
+    wins, _, nearness = _simulated(problem)
+    wins = wins + (0.01 + 0.5 * nearness**8)  # arms that never win rank by how near they come
+    return locked(np.asarray(wins / wins.sum()))
+
 
 @lru_cache(maxsize=4)
 def log_prior(problem: Problem) -> Floats:
-    """The log of each arm's prior probability, shrunk towards uniform by the James-Stein rule.
+    """The log of those probabilities, shrunk towards uniform by the James-Stein rule.
 
     Information is measured from this. The noise of a plain estimate would count as a leak.
     """
-    if isinstance(problem.prior, Logged):
-        return locked(np.log(_from_winners(np.array(problem.prior.winners), problem.n_arms)))
     probabilities, even = prior_probabilities(problem), 1 / problem.n_arms
+    if isinstance(problem.prior, Logged):
+        return locked(np.log(probabilities))
     noise = float(1 - probabilities @ probabilities) / _n_draws(problem)
     share = min(1.0, noise / max(float(np.sum((probabilities - even) ** 2)), 1e-300))
     return locked(np.log((1 - share) * probabilities + share * even))
 
 
-def _from_winners(winners: Ints, n_arms: int) -> Floats:
-    """The share of wins, with the pseudo-count by which the others foretell each winner best."""
-    wins, extras = np.bincount(winners, minlength=n_arms), np.logspace(-3, 3, 13)[:, None]
-    foretold = (wins[winners] - 1 + extras) / (len(winners) - 1 + n_arms * extras)
-    counted = wins + extras[np.log(foretold).sum(axis=1).argmax()]
+def blind_guess(problem: Problem) -> Floats:
+    """Scores that are highest for the arm that is most often among the best.
+
+    Without ties that is the likeliest target. With them, it need not be.
+    """
+    prior = problem.prior
+    if isinstance(prior, Logged):
+        wins, shared_wins = np.array([prior.wins, prior.shared_wins])
+    else:
+        wins, shared_wins, _ = _simulated(problem)
+    if np.array_equal(wins, shared_wins):
+        return prior_probabilities(problem)
+    return np.asarray(shared_wins, np.float64)
+
+
+def _smoothed(wins: Floats) -> Floats:
+    """The shares of wins, with the pseudo-count that has the best leave-one-out likelihood."""
+    n_arms, extras = len(wins), np.logspace(-3, 3, 13)[:, None]
+    others = np.maximum(wins - 1, 0) + extras
+    gains = np.log(n_arms * others / (wins.sum() - 1 + n_arms * extras)) @ wins
+    if gains.max() < _UNEVEN:
+        return np.full(n_arms, 1 / n_arms)
+    counted = wins + extras[gains.argmax()]
     return np.asarray(counted / counted.sum())
 
 
@@ -38,25 +68,22 @@ def _n_draws(problem: Problem) -> int:
 
 
 @lru_cache(maxsize=4)
-def prior_probabilities(problem: Problem) -> Floats:
-    """Each arm's prior probability of being best, by simulation. A tie goes to the first.
+def _simulated(problem: Problem) -> Floats:
+    """Three rows: `Logged`'s wins and shared wins, and how near each arm comes to winning.
 
-    A weak estimate would let other observers gain on this one just by knowing the prior better,
+    A weak estimate would let other observers gain on `prior` just by knowing the prior better,
     and that gain would be reported as a leak. Hence the many draws.
     """
-    if isinstance(problem.prior, Logged):
-        counted = np.bincount(problem.prior.winners, minlength=problem.n_arms) + 0.5
-        return locked(np.asarray(counted / counted.sum()))
-    rng = stream(0, "prior", 0, "theta")
+    rng, n_arms = stream(0, "prior", 0, "theta"), problem.n_arms
     block = int(np.clip(1e6 / max(problem.arms.shape), 1, 1000))
-    wins, nearness = np.zeros(problem.n_arms), np.zeros(problem.n_arms)
+    wins, shared_wins, nearness = table = np.zeros((3, n_arms))
     for start in range(0, _n_draws(problem), block):
         means = problem.prior.sample(rng, block) @ problem.arms.T
-        wins += np.bincount(best_arms(means).argmax(axis=1), minlength=problem.n_arms)
-        if start < 2_000:  # arms that never win are ranked by how near they come
+        draw, arm = np.divmod(np.flatnonzero(best_arms(means)), n_arms)
+        wins += np.bincount(arm, 1 / np.bincount(draw)[draw], n_arms)
+        shared_wins += np.bincount(arm, minlength=n_arms)
+        if start < 2_000:
             low, high = means.min(axis=1, keepdims=True), means.max(axis=1, keepdims=True)
             share = (means - low) / np.where(high > low, high - low, 1)
-            nearness = np.maximum(nearness, share.max(axis=0))
-    wins += 0.01 + 0.5 * nearness**8
-    wins /= wins.sum()
-    return locked(wins)
+            np.maximum(nearness, share.max(axis=0), out=nearness)
+    return locked(table)

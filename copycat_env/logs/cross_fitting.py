@@ -1,0 +1,78 @@
+"""Scoring each fold of a log by observers who were trained on the other folds."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..drivers.streams import SCORED, stream
+from ..inputs.arrays import Ints
+from ..model.priors import Logged
+from ..model.problem import Problem
+from ..observers import Observer
+from ..secrecy.evaluator import Evaluator
+from ..secrecy.figures import Measures, SetTally, merit, secrecy_figures, strongest_of, summed
+from ..secrecy.scoring import LabelledEpisode
+from .blind import blind_tally
+from .groups import deal, design_effect
+
+FOLDS = 5
+_AMPLE = 4000  # episodes to train on; a log of over four times as many trains on a quarter
+
+
+def cross_fitted(
+    episodes: list[LabelledEpisode],
+    groups: Ints,
+    problem: Problem,
+    observers: dict[str, Observer],
+    coverage: float,
+    seed: int,
+) -> dict[str, Any]:
+    """The secrecy figures of these episodes. Those of one group are never in two folds."""
+    places = deal(groups, FOLDS, stream(seed, "audit", 0, "deal"))
+    folds = [[episodes[n] for n in fold] for fold in places]
+    evaluators = [Evaluator(problem, observers, seed) for _ in folds]
+    data = []
+    for n, evaluator in enumerate(evaluators):
+        others = [each for fold in _without(folds, n) for each in fold]
+        evaluator.train(others[: max(_AMPLE, len(episodes) // 4)])
+        data.append(evaluator.calibration_data(evaluator.scored(folds[n], SCORED, n)))
+    measures: list[dict[str, Measures]] = []
+    for n, evaluator in enumerate(evaluators):
+        # One threshold for all folds. Their scores err in opposite ways, as each is trained on the
+        # rest, so a threshold from the others alone would miss the coverage and shrink the sets.
+        evaluator.set_thresholds(data, coverage)
+        evaluator.fit_calibrators(_without(data, n))
+        if isinstance(problem.prior, Logged):
+            others = [each for fold in _without(folds, n) for each in fold]
+            evaluator.measure_from_mean([*folds[n], *others[:_AMPLE]])
+        parts: dict[str, list[Measures]] = {label: [] for label in observers}
+        for scored in evaluator.scored(folds[n], SCORED, n):
+            parts[scored.label].append(evaluator.measures(scored))
+        measures.append({label: _joined(own) for label, own in parts.items()})
+    tallies = [{label: SetTally.of(own) for label, own in each.items()} for each in measures]
+    total, dealt = summed(tallies), groups[np.concatenate(places)]
+    effects = {key: design_effect(_joined([m[key] for m in measures]), dealt) for key in observers}
+    if isinstance(problem.prior, Logged):
+        total["prior"] = blind_tally(problem, problem.prior, coverage)
+    return secrecy_figures(total, _strongest(tallies), problem.n_arms, design_effects=effects)
+
+
+def _without(folds: list[Any], fold: int) -> list[Any]:
+    return folds[:fold] + folds[fold + 1 :]
+
+
+def _joined(parts: list[Measures]) -> Measures:
+    return Measures(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _strongest(folds: list[dict[str, SetTally]]) -> dict[str, str]:
+    """Each fold selects its observers on the other folds, and folds may select different ones.
+
+    The weakest of those is reported, so that a lucky selection cannot inflate the leak.
+    """
+    choices = [strongest_of(summed(_without(folds, n))) for n in range(len(folds))]
+    return {
+        key: min((each[key] for each in choices), key=partial(merit, key, summed(folds)))
+        for key in choices[0]
+    }

@@ -1,0 +1,57 @@
+"""Features of an arm under a Gaussian posterior of θ: its mean, and how often it is best."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from ...inputs.arrays import Ints, Singles
+
+_DRAWS = 256
+_CONTENDERS = 128  # of thousands of arms, only so many are taken to have a chance of being best
+_SOFTNESS = (0.15, 0.5)  # temperatures of a draw's softmax, in posterior deviations of a mean
+
+
+@dataclass(frozen=True)
+class Gaussians:
+    """A distribution of θ for each episode: mean + root·z, where z is standard normal."""
+
+    arms: Singles  # in the same coordinates, less their mean
+    means: Singles
+    roots: Singles
+
+    @cached_property
+    def estimates(self) -> Singles:
+        """Each arm's posterior mean: a row for each episode."""
+        return np.asarray(self.means @ self.arms.T)
+
+    def features(self, cells: Ints) -> Singles:
+        """A row for each of these cells, which must be in order."""
+        n_arms, rank = self.arms.shape
+        episode, arm = np.divmod(cells, n_arms)
+        edges = episode.searchsorted(np.arange(len(self.means) + 1)).tolist()
+        gram = self.arms.T @ self.arms / n_arms
+        deviations = np.sqrt(np.einsum("nij,nij->n", gram @ self.roots, self.roots)) + 1e-12
+        rows = np.empty((len(cells), 4 + len(_SOFTNESS)), dtype=np.float32)
+        for n, own in enumerate(map(slice, edges, edges[1:])):
+            thetas = (self.roots[n] @ _normal_draws(rank) + self.means[n][:, None]) / deviations[n]
+            contenders = self.arms
+            if n_arms > 4 * _CONTENDERS:
+                contenders = self.arms[self.estimates[n].argpartition(-_CONTENDERS)[-_CONTENDERS:]]
+            highest = (contenders @ thetas).max(axis=0)
+            gaps = np.minimum(self.arms[arm[own]] @ thetas - highest, 0)
+            mean, spread = gaps.mean(axis=1), gaps.std(axis=1) + 0.05
+            rows[own, :4] = np.array([mean, mean / spread, (mean / spread) ** 2, spread]).T
+            nearest = gaps.max(axis=1)
+            gaps -= nearest[:, None]
+            for column, softness in enumerate(_SOFTNESS, 4):
+                wins = np.exp(np.maximum(gaps / np.float32(softness), -30)).mean(axis=1)
+                rows[own, column] = np.log(wins) + np.maximum(nearest / softness, -10)
+        return rows
+
+
+@lru_cache(maxsize=2)
+def _normal_draws(rank: int) -> Singles:
+    """Fixed draws as columns, in antithetic pairs."""
+    half = np.random.RandomState(0).standard_normal((rank, _DRAWS // 2))
+    return np.hstack([half, -half]).astype(np.float32)
