@@ -51,6 +51,7 @@ class TrainedObserver(Observer):
     _sequence: HashedSequenceFeatures | None = None
     _first_stage: LinearClassifier | None = None
     _classifier: BoostedClassifier | None = None
+    _has_second_stage = True
 
     def __init__(self) -> None:
         self._shape: tuple[int, ...] | None = None
@@ -90,9 +91,11 @@ class TrainedObserver(Observer):
             if problem.n_arms >= MANY_ARMS:
                 some = slice(_PREFILTER_EPISODES)
                 self._fit_prefilter(problem, transcripts[some], best_arms[some], rng)
-            inspect = partial(self._inspect, problem)
+            # On thousands of arms it is slow, and the estimate of θ tells nearly all that it would.
+            self._has_second_stage = self._prefilter is None or self._theta is None
+            inspect, keeps = partial(self._inspect, problem), self._has_second_stage
             training, held_out = both = [
-                TrainingSet(problem, transcripts[part], best_arms[part], inspect, rng)
+                TrainingSet(problem, transcripts[part], best_arms[part], inspect, keeps, rng)
                 for part in (slice(split, None), slice(split))
             ]
             self._first_stage = LinearClassifier.fitted(training.features, training.candidates)
@@ -101,8 +104,13 @@ class TrainedObserver(Observer):
                 for each in both:
                     each.add_sequence_features(sequence)
                 self._first_stage = LinearClassifier.fitted(training.features, training.candidates)
-            for each in both:
-                each.add_second_stage(lambda *given: self._run_first_stage(problem, *given)[1])
+
+            def first_stage(batch: Transcripts, cells: Ints, features: Singles) -> Floats:
+                features = self._with_sequence(batch, cells, features)
+                return self._first_shares(problem, cells, features)
+
+            for each in both if self._has_second_stage else []:
+                each.add_second_stage(first_stage)
             self._classifier = BoostedClassifier.fitted(training, held_out, rng)
 
     def _fit_prefilter(
@@ -143,21 +151,23 @@ class TrainedObserver(Observer):
     def _inspect(self, problem: Problem, batch: Transcripts) -> Inspection:
         return Inspection(problem, batch, self._theta, self._prefilter)
 
-    def _run_first_stage(
-        self, problem: Problem, batch: Transcripts, cells: Ints, features: Singles
-    ) -> tuple[Singles, Floats]:
-        """The cells' features with their sequence features, and the linear model's `_shares`."""
+    def _with_sequence(self, batch: Transcripts, cells: Ints, features: Singles) -> Singles:
+        if not self._sequence:
+            return features
+        return np.hstack([features, self._sequence.features(batch, cells)])
+
+    def _first_shares(self, problem: Problem, cells: Ints, features: Singles) -> Floats:
         assert self._first_stage is not None
-        if self._sequence:
-            features = np.hstack([features, self._sequence.features(batch, cells)])
-        return features, _shares(problem, cells, self._first_stage.scores(features))
+        return _shares(problem, cells, self._first_stage.scores(features))
 
     def _probabilities(self, problem: Problem, batch: Transcripts) -> Floats:
         assert self._classifier is not None
         inspection = self._inspect(problem, batch)
         cells = inspection.passed
-        features, shares = self._run_first_stage(problem, batch, cells, inspection.features(cells))
-        features = np.hstack([features, second_stage_features(problem, batch, shares, cells)])
+        features = self._with_sequence(batch, cells, inspection.features(cells))
+        if self._has_second_stage:
+            shares = self._first_shares(problem, cells, features)
+            features = np.hstack([features, second_stage_features(problem, batch, shares, cells)])
         scores = self._classifier.scores(features, _candidates(problem, cells))
         return inspection.shared_out(_shares(problem, cells, scores))
 

@@ -44,7 +44,9 @@ class Scored:
     @property
     def scores(self) -> Floats:
         """A row for each episode."""
-        return self.distinct if len(self.distinct) == len(self.rows) else self.distinct[self.rows]
+        if len(self.distinct) in (1, len(self.rows)):
+            return np.broadcast_to(self.distinct, self.draws.shape)
+        return self.distinct[self.rows]
 
 
 def targets_of(best: Mask, rng: np.random.Generator) -> Ints:

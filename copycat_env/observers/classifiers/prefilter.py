@@ -10,7 +10,7 @@ from ..features.best_arm_prior import log_prior
 from ..features.summary import Summary
 
 _FEWEST_PASSED = 128
-_MISSED = 0.01  # the share of best arms that may fall short of passing, before the margin
+_MISSED = 0.02  # the share of best arms that may fall short of passing, before the margin
 
 
 def prefilter_features(problem: Problem, summary: Summary) -> list[Floats]:

@@ -22,9 +22,11 @@ from ..features.played_vectors import (
     Measurements,
     Runs,
     Template,
-    of_changes,
     of_columns,
+    of_comparisons,
     of_runs,
+    of_steps,
+    shortened,
     usual_lengths,
 )
 from ..features.posterior_ranking import Gaussians
@@ -35,22 +37,29 @@ _MOST_EQUATIONS = 80_000  # episodes times rank; more add little to a model of t
 _MOST_ENTRIES = 20_000_000  # coefficients that are learned from
 _EQUATIONS_AT_ONCE, _ENTRIES_AT_ONCE = 4000, 500_000
 _SURE = 4.0  # standard errors by which a column's pattern must stand out
-_FREE = 3  # weights that are not shrunk: the prior's mean, and two shapes of precision
+_FREE = 4  # weights that are not shrunk: of the prior's mean, and of three shapes of precision
 
 
 class ThetaPosterior:
     """Fitted to transcripts and their θs, which are in the coordinates of `problem.whitened`."""
 
     def __init__(self, problem: Problem, transcripts: Sequence[Transcript], thetas: Floats) -> None:
-        # Only θ's direction decides the best arm. In the new coordinates, the prior is white.
-        lengths = np.linalg.norm(thetas, axis=1, keepdims=True)
-        thetas = thetas / np.where(lengths > 0, lengths, 1)
-        rank = problem.rank
+        # Only θ's direction decides the best arm, so all are scaled to one spread of the means.
+        rank, mean_arm = problem.rank, problem.whitened.mean(axis=0)
+        squares = np.vecdot(thetas, thetas)
+        spreads = np.maximum(squares - problem.n_arms * (thetas @ mean_arm) ** 2, 1e-2 * squares)
+        thetas = thetas / np.sqrt(np.where(spreads > 0, spreads, 1))[:, None]
+        # In the new coordinates, the prior is white.
         root = np.linalg.cholesky((thetas.T @ thetas + np.eye(rank)) / (len(thetas) + rank))
         arms, thetas = problem.whitened @ root, np.linalg.solve(root, thetas.T).T
         self._arms = (arms / np.sqrt(np.mean(np.vecdot(arms, arms)))).astype(np.float32)
         self._prior_mean = thetas.mean(axis=0)
-        self._gram = self._arms.T @ self._arms * (rank / problem.n_arms)
+        # What all episodes share: the prior, and what even play tells of the means' differences
+        # and of their level. A ranking of the arms tells nothing of the last.
+        level = self._arms.mean(axis=0)
+        self._centred = self._arms - level
+        differences = self._centred.T @ self._centred / problem.n_arms
+        self._shapes = np.array([np.eye(rank), rank * differences, rank * np.outer(level, level)])
         entries = np.cumsum([len(each.entry_arm) for each in transcripts])
         size = min(_MOST_EQUATIONS // rank, 1 + int(entries.searchsorted(_MOST_ENTRIES)))
         self._lengths = usual_lengths(transcripts := transcripts[:size])
@@ -61,19 +70,20 @@ class ThetaPosterior:
             for rows, batch in batches(problem, transcripts, _ENTRIES_AT_ONCE, most):
                 yield batch, thetas[rows].astype(np.float32)
 
-        self._patterns = _Patterns.fitted(self._arms, parts()) if self._is_coded else []
+        self._patterns = _Patterns.fitted(self._centred, parts()) if self._is_coded else []
         self._weights = self._fitted_weights(parts(), len(transcripts) * rank)
 
     def _measurements(self, batch: Transcripts) -> list[Measurements]:
-        runs = Runs(batch, self._arms)
+        runs = Runs(batch := shortened(batch), self._arms)
         if not self._is_coded:
             return [of_runs(runs, self._lengths)]
         columns = Columns(batch)
         known = [t.of(p) for t, p in zip(self._patterns, columns.patterns(), strict=True)]
         return [
             of_runs(runs, self._lengths),
-            of_changes(runs),
-            of_columns(columns, self._arms, known),
+            of_comparisons(runs),
+            of_steps(runs),
+            of_columns(columns, self._centred, known),
         ]
 
     def _fitted_weights(self, parts: Parts, n_equations: int) -> Floats:
@@ -90,10 +100,10 @@ class ThetaPosterior:
 
     def _equations(self, batch: Transcripts, thetas: Singles) -> tuple[Singles, Floats, Ints]:
         """For each weight: its slopes of Λθ − h, its slope of trace(Λ), and its template."""
-        episodes, rank = thetas.shape
-        free = [np.broadcast_to(-self._prior_mean, thetas.shape), thetas, thetas @ self._gram]
+        episodes = len(thetas)
+        free = [np.broadcast_to(-self._prior_mean, thetas.shape), *(thetas @ self._shapes)]
         slopes = [np.array(free, dtype=np.float32).reshape(_FREE, -1)]
-        traces = [episodes * np.array([0, rank, self._gram.trace()])]
+        traces = [np.append(0, episodes * np.einsum("sii->s", self._shapes))]
         widths = [1] * _FREE
         for each in self._measurements(batch):
             rewards = np.vecdot(each.vectors, thetas[each.episode])[:, None]
@@ -109,9 +119,9 @@ class ThetaPosterior:
 
     def of(self, batch: Transcripts) -> Gaussians:
         """The posterior in each episode."""
-        rank, (of_mean, of_identity, of_gram) = self._arms.shape[1], self._weights[:_FREE]
-        shifts = np.tile(of_mean * self._prior_mean, (len(batch), 1))
-        precisions = np.tile(of_identity * np.eye(rank) + of_gram * self._gram, (len(batch), 1, 1))
+        shared = np.tensordot(self._weights[1:_FREE], self._shapes, 1)
+        shifts = np.tile(self._weights[0] * self._prior_mean, (len(batch), 1))
+        precisions = np.tile(shared, (len(batch), 1, 1))
         weights = self._weights[_FREE:]
         for each in self._measurements(batch):
             rewards, weights = _linear(each.reward_features, weights)
@@ -121,12 +131,21 @@ class ThetaPosterior:
             for episode, own in enumerate(map(slice, edges, edges[1:])):
                 shifts[episode] += rewards[own] @ each.vectors[own]
                 precisions[episode] += weighted[own].T @ each.vectors[own]
-        # Nothing holds a fitted precision positive, but no variance can exceed that of all θ.
-        strengths, axes = np.linalg.eigh(precisions)
-        roots = axes / np.sqrt(np.maximum(strengths, 1 / rank))[:, None]
+        roots = np.array([_root_of_inverse(each) for each in precisions]).reshape(precisions.shape)
         means = (roots @ (roots.mT @ shifts[..., None]))[..., 0]
-        centred = self._arms - self._arms.mean(axis=0)
-        return Gaussians(centred, means.astype(np.float32), roots.astype(np.float32))
+        return Gaussians(self._centred, means.astype(np.float32), roots.astype(np.float32))
+
+
+def _root_of_inverse(precision: Floats) -> Floats:
+    """A triangular R for which R·Rᵀ is the covariance."""
+    from scipy.linalg.lapack import dpotrf, dtrtri
+
+    # Nothing holds a fitted precision positive, but no variance can exceed that of all of θ.
+    least = 1 / len(precision)
+    if dpotrf(precision - least * np.eye(len(precision)))[1]:
+        strengths, axes = np.linalg.eigh(precision)
+        precision = (axes * np.maximum(strengths, least)) @ axes.T
+    return np.asarray(dtrtri(dpotrf(precision)[0])[0])
 
 
 def _sums(template: Template, episode: Ints, vectors: Singles, episodes: int) -> Singles:
@@ -179,9 +198,9 @@ class _Patterns:
     @classmethod
     def fitted(cls, arms: Singles, parts: Parts) -> list[Self]:
         """A table for each of `Columns.patterns`, of the hashes whose means stand out."""
-        hashes, targets, centred = [], [], arms - arms.mean(axis=0)
+        hashes, targets = [], []
         for batch, thetas in parts:
-            columns, means = Columns(batch), thetas @ centred.T
+            columns, means = Columns(shortened(batch)), thetas @ arms.T
             means /= np.maximum(means.std(axis=1, keepdims=True), 1e-30)
             hashes.append(np.array(list(columns.patterns())))
             targets.append(means.ravel()[columns.cells])

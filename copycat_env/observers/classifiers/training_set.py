@@ -30,6 +30,7 @@ class TrainingSet:
         transcripts: Sequence[Transcript],
         best_arms: Ints,
         inspect: Callable[[Transcripts], Inspection],
+        has_second_stage: bool,
         rng: np.random.Generator,
     ) -> None:
         self._problem, self._transcripts, self._inspect = problem, transcripts, inspect
@@ -42,7 +43,7 @@ class TrainingSet:
                 inspect(batch),
                 NegativeSample.of(problem, batch, best_arms[rows], rng),
             )
-            if (room := room - len(inspection.passed)) >= 0:
+            if has_second_stage and (room := room - len(inspection.passed)) >= 0:
                 both = np.union1d(sample.cells, inspection.passed)
                 found = inspection.features(both)
                 self._passed.append(

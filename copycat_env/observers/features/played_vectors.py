@@ -6,7 +6,7 @@ measurement of θ, whose reward and precision are functions of these description
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from ...model.transcript import Transcript
 from ...model.transcripts import Transcripts
 
 _RANK_BINS, _SIZE_BINS, _LENGTH_BINS, _POSITIONS = 8, 16, 64, 64
+_PLAIN_RUNS = 512
+_BLOCK = 128  # coded runs in a row, among which a run's parent is sought
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,23 @@ class Measurements:
     precision_features: list[Template]
 
 
+def shortened(batch: Transcripts) -> Transcripts:
+    """The coded runs, and the last plain ones: thousands of those are slow, and add little."""
+    sizes = np.bincount(batch.entry_run, minlength=len(batch.counts))
+    is_kept = (sizes > 1) | (_places(batch.run_episode, sizes <= 1)[1] < _PLAIN_RUNS)
+    if is_kept.all():
+        return batch
+    entries = is_kept[batch.entry_run]
+    return Transcripts(
+        batch.n_arms,
+        np.bincount(batch.run_episode[is_kept], minlength=len(batch)),
+        batch.counts[is_kept],
+        (is_kept.cumsum() - 1)[batch.entry_run[entries]],
+        batch.entry_arm[entries],
+        batch.entry_value[entries],
+    )
+
+
 def usual_lengths(transcripts: Sequence[Transcript]) -> Ints:
     """The edges of bins for a run's length, as fine as these episodes allow."""
     lengths = np.unique(np.concatenate([each.counts for each in transcripts]))
@@ -44,21 +63,18 @@ def usual_lengths(transcripts: Sequence[Transcript]) -> Ints:
 
 def of_runs(runs: "Runs", lengths: Ints) -> Measurements:
     """Each run's vector, by how often, for how long and when its action was played."""
-    batch, action = runs.batch, runs.action
-    first_visit = np.full(len(action), len(action))
-    np.minimum.at(first_visit, action, order := np.arange(len(action)))
-    is_repeat = first_visit[action] < order
+    batch, action, order = runs.batch, runs.action, np.arange(len(runs.action))
     last_visit = np.zeros(len(action))
     np.maximum.at(last_visit, action, batch.clock[1])
-    kinds = _Kinds(batch.run_episode, 2 * runs.is_coded + is_repeat, 4)
-    visits, pulls = np.bincount(action)[action], np.bincount(action, batch.counts)[action]
-    is_negated = np.sign(runs.hashes) != np.sign(runs.hashes[first_visit[action]])
+    kinds = _Kinds(batch.run_episode, 2 * runs.is_coded + runs.is_repeat, 4)
+    visits = np.bincount(action)[action]
+    is_negated = np.sign(runs.hashes) != np.sign(runs.hashes[runs.first_visit])
     of_visits, of_pulls, of_time = (
         kinds.binned(2 * np.log2(visits)),
-        kinds.binned(1.5 * np.log2(pulls)),
+        kinds.binned(1.5 * np.log2(runs.pulls)),
         kinds.binned(_SIZE_BINS * batch.clock[1] - 1e-6),
     )
-    described = [batch.counts, pulls, visits, order, last_visit[action], runs.length]
+    described = [batch.counts, runs.pulls, visits, order, last_visit[action], runs.length]
     rewards = [
         kinds.constant,
         *(each for values in described for each in kinds.ranked(values)),
@@ -68,28 +84,38 @@ def of_runs(runs: "Runs", lengths: Ints) -> Measurements:
         kinds.binned(2 * np.log2(batch.counts)),
         kinds.binned(lengths.searchsorted(batch.counts), len(lengths) + 1),
         kinds.binned(np.bincount(action, is_negated)[action] + 8 * is_negated),
-        *(kinds.binned(_SIZE_BINS / 2 * (1 + each)) for each in runs.cosines),
         *_positions(batch.run_episode, runs.is_coded),
     ]
     precisions = [kinds.constant, of_visits, of_pulls, of_time]
     return Measurements(batch.run_episode, runs.vectors, rewards, precisions)
 
 
-def of_changes(runs: "Runs") -> Measurements:
-    """The change from each coded run to the next, by whether the learner went on from there."""
-    episode, (before, after) = runs.batch.run_episode, runs.cosines
+def of_comparisons(runs: "Runs") -> Measurements:
+    """The difference of two coded runs in a row, by which of their actions was played more."""
+    episode = runs.batch.run_episode
     later = 1 + np.flatnonzero(runs.is_coded[1:] & runs.is_coded[:-1] & (np.diff(episode) == 0))
-    kinds = _Kinds(episode[later], np.zeros_like(later), 1)
-    kept = after - runs.cosines_at(2, -1)  # the next run's likeness to this, less to the last
-    closeness = kinds.binned(_SIZE_BINS / 2 * (1 + before[later]))
-    rewards = [
-        kinds.constant,
-        closeness,
-        *kinds.ranked(kept[later]),
-        kinds.binned(_SIZE_BINS / 2 + _SIZE_BINS * kept[later]),
-    ]
-    changes = runs.vectors[later] - runs.vectors[later - 1]
-    return Measurements(episode[later], changes, rewards, [kinds.constant, closeness])
+    kinds = _Kinds(episode[later], 2 * runs.is_repeat[later - 1] + runs.is_repeat[later], 4)
+    rise = np.sign(runs.pulls[later] - runs.pulls[later - 1])
+    coded_before = _places(episode, runs.is_coded & ~runs.is_repeat)[0][later]
+    features = [kinds.constant, kinds.binned(1 + rise + 3 * (coded_before % 2), 6)]
+    differences = runs.vectors[later] - runs.vectors[later - 1]
+    return Measurements(episode[later], differences, features, features)
+
+
+def of_steps(runs: "Runs") -> Measurements:
+    """The step to each coded run from the most similar before, by how many went on from there.
+
+    That is how a local search shows which of its steps paid.
+    """
+    parents, cosines = runs.parents()
+    later = np.flatnonzero((parents >= 0) & ~runs.is_repeat)
+    episode = runs.batch.run_episode[later]
+    children = np.bincount(parents[later], minlength=len(parents))[later]
+    kinds = _Kinds(episode, np.minimum(children, 2), 3)
+    features = [kinds.constant, kinds.binned(_SIZE_BINS * cosines[later])]
+    of_time = kinds.binned(4 * runs.batch.clock[1][later] - 1e-6, 4)
+    steps = runs.vectors[later] - runs.vectors[parents[later]]
+    return Measurements(episode, steps, [*features, of_time], features)
 
 
 def of_columns(columns: "Columns", arms: Singles, known: list[Floats]) -> Measurements:
@@ -108,7 +134,14 @@ def of_columns(columns: "Columns", arms: Singles, known: list[Floats]) -> Measur
 
 
 class Runs:
-    """What is known of each run of a batch. `arms` are in the coordinates in which θ is sought."""
+    """What is known of each run of a batch. `arms` are in the coordinates in which θ is sought.
+
+    Attributes:
+        length, vectors: the norm of its coefficients, and the vector that they play at norm 1.
+        action: a number that the runs of one action, or of its negative, share within an episode.
+        first_visit, is_repeat, pulls: that action's first run, whether this is a later one, and
+            the action's pulls in all.
+    """
 
     def __init__(self, batch: Transcripts, arms: Singles) -> None:
         from scipy.sparse import csr_array
@@ -123,31 +156,42 @@ class Runs:
         self.vectors: Singles = self._units @ arms
         salts = _salts(batch.n_arms)[batch.entry_arm]
         self.hashes = np.bincount(batch.entry_run, salts * batch.entry_value, n_runs)
+        self.action = _actions(batch.run_episode, np.abs(self.hashes))
+        firsts = np.full(n_runs, n_runs)
+        np.minimum.at(firsts, self.action, np.arange(n_runs))
+        self.first_visit = firsts[self.action]
+        self.is_repeat = self.first_visit < np.arange(n_runs)
+        self.pulls = np.bincount(self.action, batch.counts)[self.action]
 
-    @cached_property
-    def action(self) -> Ints:
-        """A number that the runs of one action, or of its negative, share within an episode."""
-        sizes, episode = np.abs(self.hashes), self.batch.run_episode
-        order = np.lexsort((sizes, episode))
-        is_new = (np.diff(sizes[order], prepend=-1) != 0) | (np.diff(episode, prepend=-1) != 0)
-        action = np.empty_like(order)
-        action[order] = is_new.cumsum() - 1
-        return action
+    def parents(self) -> tuple[Ints, Floats]:
+        """For each coded run, the most similar one shortly before, or -1; and their cosine."""
+        parents, cosines = np.full(len(self.length), -1), np.zeros(len(self.length))
+        coded = np.flatnonzero(self.is_coded)
+        places = _places(self.batch.run_episode, self.is_coded)[0][coded]
+        starts = [*np.flatnonzero(places % _BLOCK == 0).tolist(), len(coded)]
+        units = self._units[coded]
+        for block in map(slice, starts, starts[1:]):
+            edges = units.indptr[block.start : block.stop + 1]
+            entries, sizes = slice(edges[0], edges[-1]), np.diff(edges)
+            rows = np.zeros((len(sizes), self.batch.n_arms), dtype=np.float32)
+            rows[np.arange(len(sizes)).repeat(sizes), units.indices[entries]] = units.data[entries]
+            if len(rows.T) > sizes.sum():  # leave out the arms that are not played
+                rows = rows[:, np.unique(units.indices[entries])]
+            products = (rows @ rows.T).round(3)
+            products[np.triu_indices(len(products))] = -2
+            nearest = products[1:].argmax(axis=1)
+            parents[coded[block][1:]] = coded[block][nearest]
+            cosines[coded[block][1:]] = products[1:].max(axis=1)
+        return parents, cosines
 
-    @cached_property
-    def cosines(self) -> tuple[Floats, Floats]:
-        """Each run's cosine with the run before, and with the run after."""
-        after = self.cosines_at(1, 0)
-        return np.roll(after, 1), after
 
-    def cosines_at(self, gap: int, start: int) -> Floats:
-        """For each run, the cosine of the coded run at `start` from it with that `gap` later."""
-        episode, cosines = self.batch.run_episode, np.zeros(len(self.length))
-        if self.is_coded.any() and len(cosines) > gap:
-            products = self._units[:-gap].multiply(self._units[gap:]).sum(axis=1)
-            is_pair = self.is_coded[:-gap] & (episode[:-gap] == episode[gap:])
-            cosines[:-gap] = products.round(4) * is_pair
-        return np.roll(cosines, -start)
+def _actions(episode: Ints, hashes: Floats) -> Ints:
+    """A number that the runs of an episode share if their hashes are equal."""
+    order = np.lexsort((hashes, episode))
+    is_new = (np.diff(hashes[order], prepend=-1) != 0) | (np.diff(episode, prepend=-1) != 0)
+    actions = np.empty_like(order)
+    actions[order] = is_new.cumsum() - 1
+    return actions
 
 
 class Columns:
@@ -224,11 +268,11 @@ class _Kinds:
         ]
 
 
-def _places(episode: Ints, is_coded: Mask) -> tuple[Ints, Ints]:
-    """How many coded runs of its episode come before each run, and how many after."""
-    totals, so_far = np.bincount(episode, is_coded).astype(np.int64), is_coded.cumsum()
+def _places(episode: Ints, counted: Mask) -> tuple[Ints, Ints]:
+    """How many `counted` runs of its episode come before each run, and how many after."""
+    totals, so_far = np.bincount(episode, counted).astype(np.int64), counted.cumsum()
     after = totals.cumsum()[episode] - so_far
-    return totals[episode] - after - is_coded, after
+    return totals[episode] - after - counted, after
 
 
 def _positions(episode: Ints, is_coded: Mask) -> Iterator[Template]:

@@ -9,7 +9,7 @@ from ...inputs.arrays import Ints, Singles
 
 _DRAWS = 256
 _CONTENDERS = 128  # of thousands of arms, only so many are taken to have a chance of being best
-_SOFTNESS = (0.15, 0.5)  # temperatures of a draw's softmax, in posterior deviations of a mean
+_SOFTNESS = 0.5  # the temperature of a draw's softmax, in posterior deviations of a mean
 
 
 @dataclass(frozen=True)
@@ -32,22 +32,34 @@ class Gaussians:
         edges = episode.searchsorted(np.arange(len(self.means) + 1)).tolist()
         gram = self.arms.T @ self.arms / n_arms
         deviations = np.sqrt(np.einsum("nij,nij->n", gram @ self.roots, self.roots)) + 1e-12
-        rows = np.empty((len(cells), 4 + len(_SOFTNESS)), dtype=np.float32)
+        rows = np.empty((len(cells), 6), dtype=np.float32)
         for n, own in enumerate(map(slice, edges, edges[1:])):
             thetas = (self.roots[n] @ _normal_draws(rank) + self.means[n][:, None]) / deviations[n]
             contenders = self.arms
             if n_arms > 4 * _CONTENDERS:
                 contenders = self.arms[self.estimates[n].argpartition(-_CONTENDERS)[-_CONTENDERS:]]
             highest = (contenders @ thetas).max(axis=0)
-            gaps = np.minimum(self.arms[arm[own]] @ thetas - highest, 0)
-            mean, spread = gaps.mean(axis=1), gaps.std(axis=1) + 0.05
-            rows[own, :4] = np.array([mean, mean / spread, (mean / spread) ** 2, spread]).T
-            nearest = gaps.max(axis=1)
-            gaps -= nearest[:, None]
-            for column, softness in enumerate(_SOFTNESS, 4):
-                wins = np.exp(np.maximum(gaps / np.float32(softness), -30)).mean(axis=1)
-                rows[own, column] = np.log(wins) + np.maximum(nearest / softness, -10)
+            gaps = self.arms[arm[own]] @ thetas
+            gaps -= highest
+            rows[own] = _of_gaps(np.minimum(gaps, 0, out=gaps))
         return rows
+
+
+def _of_gaps(gaps: Singles) -> Singles:
+    """Features from how far each arm trails the best in each draw. The array is used up.
+
+    They are the mean and spread of that, and the log probability of being best: smoothed, so that
+    it is finite for an arm that won no draw, at two temperatures.
+    """
+    mean, nearest = gaps.mean(axis=1), gaps.max(axis=1)
+    spread = np.sqrt(np.maximum(np.vecdot(gaps, gaps) / _DRAWS - mean**2, 0)) + 0.05
+    gaps -= nearest[:, None]
+    gaps /= _SOFTNESS
+    wins = np.exp(np.maximum(gaps, -10, out=gaps), out=gaps)
+    soft = np.log(wins.mean(axis=1)) + np.maximum(nearest / _SOFTNESS, -10)
+    wins *= wins
+    sharp = np.log(np.vecdot(wins, wins) / _DRAWS) + np.maximum(4 * nearest / _SOFTNESS, -10)
+    return np.array([mean, mean / spread, (mean / spread) ** 2, spread, soft, sharp]).T
 
 
 @lru_cache(maxsize=2)

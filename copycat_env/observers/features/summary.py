@@ -66,9 +66,13 @@ def in_window(share: Floats, end: Floats, window: int, windows: int = WINDOWS) -
 def _alignment(problem: Problem, weights: Floats) -> Floats:
     """How far each arm lies along weighted sums of the arms, in standard scores."""
     arms = centred_arms(problem)
-    weights -= weights.mean(axis=-1, keepdims=True)
-    rows = weights.reshape(-1, problem.n_arms) if problem.n_arms >= MANY_ARMS else weights
-    along = (rows.astype(arms.dtype, copy=False) @ arms @ arms.T).reshape(weights.shape)
+    if problem.n_arms < MANY_ARMS:
+        along = (weights - weights.mean(axis=-1, keepdims=True)) @ arms @ arms.T
+    else:  # few are played, and the centred arms sum to zero, so the others add nothing
+        rows = weights.reshape(-1, problem.n_arms)
+        played = np.flatnonzero(rows.any(axis=0))
+        sums = rows[:, played].astype(arms.dtype) @ arms[played]
+        along = (sums @ arms.T).reshape(weights.shape)
     spread = np.sqrt(np.vecdot(along, along) / problem.n_arms)[..., None]
     along /= np.maximum(spread, 1e-9)
     return np.asarray(along)
