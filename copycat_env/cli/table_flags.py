@@ -52,6 +52,7 @@ def add_log_arguments(parser: ArgumentParser) -> None:
         help="the truly best arm, not the learner's answer; or A,B,... with each arm's true mean",
     )
     add("--group", action="append", metavar="A,B,...", help="what related runs share: the subject")
+    add("--missing", action="append", metavar="A,B,...", help="codes for no choice: --missing=-1")
     add("--truth", metavar="FILE", help="a second table, of the truly best arms or true means")
     _add_file_arguments(add)
 

@@ -48,6 +48,7 @@ def audit(
     arm: Choice | None = None,
     best: Choices | None = None,
     group: Choices | None = None,
+    missing: Choices | None = None,
     truth: object = None,
     sheet: Choice | None = None,
     header: int | None = None,
@@ -70,6 +71,7 @@ def audit(
             learner's own answer will not do.
         group: the column, or in JSON Lines the key, that related runs share, such as the subject.
             They stay in one fold, and the intervals allow for them. By default, exact repeats.
+        missing: codes that mark a missed trial in a table, such as -1, beyond blanks and NA.
         truth: a second table of the best arms, joined on the run or on the columns that it shares.
         sheet, header, encoding: as for `read_table`.
 
@@ -79,7 +81,7 @@ def audit(
     coverage, seed = checked_coverage(coverage), whole("seed", seed, 0, MAX_SEED)
     watchers = observers_from(observers)
     file = Path(path) if isinstance(path, str | os.PathLike) else Path("table")
-    layout = Layout(run, step, arm, best, truth, sheet, header, encoding, group)
+    layout = Layout(run, step, arm, best, truth, sheet, header, encoding, group, missing)
     if isinstance(path, str | os.PathLike) and is_json_lines(file):
         if given := [k for k, value in vars(layout).items() if value is not None and k != "group"]:
             raise CopycatError(f"--{given[0]} ({given[0]}=) is for a table, and {file} is JSON")

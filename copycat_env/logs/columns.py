@@ -1,6 +1,7 @@
 """Which column of a log's table has which part: as the user says, or found by its name."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,7 @@ class Layout:
     header: int | None = None
     encoding: str | None = None
     group: Choices | None = None
+    missing: Choices | None = None
 
 
 class Finder:
@@ -58,9 +60,9 @@ class Finder:
         ]
         return f" (Guessed from the names, and perhaps wrong: {' '.join(listed)})" * bool(listed)
 
-    def named(self, role: str, *more: str) -> list[Column]:
-        """The free columns whose names suit a part, the likeliest first."""
-        keys = {c: plain_name(c) for c in self.table.columns if c not in self.taken}
+    def named(self, role: str, *more: str, also: Sequence[Column] = ()) -> list[Column]:
+        """The columns, free or among `also`, whose names suit a part, the likeliest first."""
+        keys = {c: plain_name(c) for c in self.table.columns if c not in self.taken or c in also}
         # With a beginning, a name may be a total, such as n_arms; so only a run's may have one.
         beginnings = _BEGINNINGS if role == "run" else [""]
         found = [
@@ -126,14 +128,15 @@ class Finder:
 
 
 def _could_be_runs(runs: Labels, steps: list[Column], winners: list[Column]) -> bool:
-    """Whether no run has a step twice or, without steps, two best arms; and some have two rows."""
+    """Whether no run has a step twice or two best arms, and some run has several rows."""
     rows = runs.places[runs.places >= 0]
     if len(runs.names) == len(rows):
         return False
     if steps:
         at = Labels.of(steps).places[runs.places >= 0]
         pairs = (rows * (at.max() + 1) + at)[at >= 0]
-        return len(np.unique(pairs)) == len(pairs)
+        if len(np.unique(pairs)) < len(pairs):
+            return False
     return not winners or all(len(each) == 1 for each in Labels.of(winners).by(runs).values())
 
 

@@ -1,5 +1,7 @@
 """Scoring each fold of a log by observers who were trained on the other folds."""
 
+import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +12,7 @@ from ..inputs.arrays import Ints
 from ..model.priors import Logged
 from ..model.problem import Problem
 from ..observers import Observer
+from ..secrecy.conformal import least_calibration
 from ..secrecy.evaluator import Evaluator
 from ..secrecy.figures import Measures, SetTally, merit, secrecy_figures, strongest_of, summed
 from ..secrecy.scoring import LabelledEpisode
@@ -53,9 +56,16 @@ def cross_fitted(
     tallies = [{label: SetTally.of(own) for label, own in each.items()} for each in measures]
     total, dealt = summed(tallies), groups[np.concatenate(places)]
     effects = {key: design_effect(_joined([m[key] for m in measures]), dealt) for key in observers}
+    if groups.max() + 1 < 2 * least_calibration(coverage):  # too few to bound any threshold
+        everything = len(episodes) * problem.n_arms
+        total |= {k: replace(t, lax_sizes=everything) for k, t in total.items() if k != "prior"}
     if isinstance(problem.prior, Logged):
         total["prior"] = blind_tally(problem, problem.prior, coverage)
-    return secrecy_figures(total, _strongest(tallies), problem.n_arms, design_effects=effects)
+    row = secrecy_figures(total, _strongest(tallies), problem.n_arms, design_effects=effects)
+    for stem in ("equivocation", "leaked", "information") if row["copy_rate"] is not None else ():
+        most = max(math.log2(problem.n_arms), row[f"{stem}_bits"])  # few groups widen them far
+        row[f"{stem}_interval"] = [min(each, most) for each in row[f"{stem}_interval"]]
+    return row
 
 
 def _without(folds: list[Any], fold: int) -> list[Any]:

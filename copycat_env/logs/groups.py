@@ -1,41 +1,61 @@
 """Related runs of a log: finding them, keeping them in one fold, and allowing for them."""
 
 from collections.abc import Sequence
+from hashlib import sha256
+from itertools import takewhile
 
 import numpy as np
 
 from ..inputs.arrays import Ints
+from ..model.transcript import Transcript
 from ..secrecy.figures import Measures
 from ..secrecy.intervals import Z
 from ..secrecy.scoring import LabelledEpisode
 
+_FEW_RUNS = 3
+
 
 def groups_of(episodes: Sequence[LabelledEpisode], named: Sequence[str] | None) -> Ints:
     """A number for each episode, which related ones share: by their names, or else as repeats."""
-    keys = _repeats(episodes) if named is None else named
+    keys: Sequence[object] = _repeats(episodes) if named is None else named
     numbers: dict[object, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 
-def _repeats(episodes: Sequence[LabelledEpisode]) -> list[object]:
+def _repeats(episodes: Sequence[LabelledEpisode]) -> list[int]:
     """A key that the copies of one run share.
 
     Independent runs can have equal pulls too. That is evident where those pulls come with different
-    best arms, or where the pulls take no more forms than the best arm does.
+    best arms, or where the pulls are one fixed plan but for a few runs that follow the best arm.
     """
-    forms: dict[tuple[bytes, ...], int] = {}
-    winners: dict[int, set[bytes]] = {}
-    numbers = []
-    for each in episodes:
+    forms: dict[tuple[bytes, ...], list[int]] = {}
+    for place, each in enumerate(episodes):
         seen = each.transcript
         arrays = seen.counts, seen.entry_run, seen.entry_arm, seen.entry_value
-        numbers.append(forms.setdefault(tuple(array.tobytes() for array in arrays), len(forms)))
-        winners.setdefault(numbers[-1], set()).add(each.best.tobytes())
-    are_few = len(forms) <= len(set().union(*winners.values()))
-    return [
-        ("alone", place) if are_few or len(winners[form]) > 1 else form
-        for place, form in enumerate(numbers)
+        forms.setdefault(tuple(array.tobytes() for array in arrays), []).append(place)
+    keys = list(range(len(episodes)))
+    are_few = len(forms) <= len({each.best.tobytes() for each in episodes})
+    if are_few and _differ_little([episodes[places[0]].transcript for places in forms.values()]):
+        return keys
+    for places in forms.values():
+        if len({episodes[place].best.tobytes() for place in places}) == 1:
+            for place in places:
+                keys[place] = places[0]
+    return keys
+
+
+def _differ_little(transcripts: list[Transcript]) -> bool:
+    """Whether each has only a few runs between the start and the end that they all share."""
+    if max(map(len, transcripts)) > min(map(len, transcripts)) + _FEW_RUNS:
+        return False
+    runs = [
+        [(sha256(row.tobytes()).digest(), count) for row, count in each] for each in transcripts
     ]
+    shared = sum(
+        len([*takewhile(lambda column: len(set(column)) == 1, zip(*rows, strict=False))])
+        for rows in (runs, [each[::-1] for each in runs])
+    )
+    return max(map(len, runs)) - shared <= _FEW_RUNS
 
 
 def deal(groups: Ints, n_folds: int, rng: np.random.Generator) -> list[Ints]:
@@ -57,12 +77,12 @@ def design_effect(measures: Measures, groups: Ints) -> float:
     sizes = np.bincount(groups)
     if len(sizes) == len(groups):
         return 1.0
-    ratios = []
+    for_few = len(sizes) / (len(sizes) - 1) * (stdtrit(len(sizes) - 1, 0.975) / Z) ** 2
+    effects = []
     for values in (measures.covered, measures.copied, measures.sizes, measures.gains):
         centred = values - values.mean()
         if (total := float(centred @ centred)) > 1e-12:
-            ratios.append(float(np.sum(np.bincount(groups, centred) ** 2)) / total)
-    if measures.copied.all() or not ratios:  # with no variance to go by, a group counts as one
-        ratios.append(float(sizes @ sizes) / len(groups))
-    for_few = len(sizes) / (len(sizes) - 1) * (stdtrit(len(sizes) - 1, 0.975) / Z) ** 2
-    return float(min(max(1.0, *ratios) * for_few, len(groups)))
+            effects.append(for_few * float(np.sum(np.bincount(groups, centred) ** 2)) / total)
+    if measures.copied.all() or not effects:  # with no variance to go by, a group counts as one
+        effects.append(float(sizes @ sizes) / len(groups))
+    return float(min(max(for_few, *effects), len(groups)))

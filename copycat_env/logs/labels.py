@@ -9,6 +9,7 @@ from ..inputs.arrays import Ints
 from ..instances.tables.cells import Cell, is_missing, text_of
 from ..instances.tables.table import Column
 
+JOINER = " / "  # between the parts of a label that several columns make
 # These may say that a value is missing, but an arm or a condition may also be called so.
 DOUBTFUL = re.compile(r"none|missing|[-–—?.]+", re.IGNORECASE)
 
@@ -28,7 +29,7 @@ class Labels:
             cells = [*map(str, column.cells)]  # as a key, NaN would not equal itself
             label_of = {cell: label(cell) for cell in set(cells)}
             texts.append([label_of[cell] for cell in cells])
-        rows = [", ".join(row) if all(row) else "" for row in zip(*texts, strict=True)]
+        rows = [JOINER.join(row) if all(row) else "" for row in zip(*texts, strict=True)]
         names = [each for each in dict.fromkeys(rows) if each]
         places = {"": -1} | {name: place for place, name in enumerate(names)}
         return cls(names, np.array([places[each] for each in rows]))
@@ -51,8 +52,8 @@ class Labels:
 def label(cell: Cell) -> str:
     """The cell's text, or nothing if it is missing. A whole number has one spelling."""
     text = text_of(cell)
-    if whole := re.fullmatch(r"0*(\d+)(?:\.0+|,0)?", text):
-        return whole[1]
+    if whole := re.fullmatch(r"(-?)0*(\d+)(?:\.0+|,0)?", text):
+        return whole[1] + whole[2]
     return "" if is_missing(text) and not DOUBTFUL.fullmatch(text) else text
 
 

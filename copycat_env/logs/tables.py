@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,16 @@ from ..instances.instance import Instance
 from ..instances.tables.cells import key_of, quoted
 from ..instances.tables.intake import blaming, from_source
 from ..instances.tables.reading import names_among
-from ..instances.tables.table import ROWS, Choice, Column, Table, counted, some
+from ..instances.tables.table import ROWS, Choice, Choices, Column, Table, counted, some
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..secrecy.scoring import LabelledEpisode
 from .columns import Finder, Layout
+from .doubts import doubts_about, related_runs
 from .json_lines import Log
-from .labels import DOUBTFUL, Labels, arm_order
+from .labels import DOUBTFUL, JOINER, Labels, arm_order, label
 from .order import in_order
-from .truth import WHY_TRUE, Winners, truth_columns, winners_of
+from .truth import WHY_TRUE, Winners, join_columns, refuse_false_ties, truth_columns, winners_of
 
 _MOST_RUNLESS = 0.2  # the share of the rows that may lack a run; more suggests merged cells
 
@@ -32,12 +34,17 @@ def read_log_table(source: object, layout: Layout) -> Log:
     """The log in a table, whose arms are taken to be independent."""
     with _opened(source, layout, layout.sheet, layout.header) as (finder, name):
         table, (run_columns, step, arm) = finder.table, finder.pulls(layout)
-        runs, pulled = _runs(table, run_columns), Labels.of([arm])
+        missing = _codes(layout.missing)
+        runs, pulled = _runs(table, run_columns), Labels.of([arm]).without(missing)
         if layout.truth is None:
             columns = truth_columns(finder, layout.best, pulled.names)
-            winners, origin = winners_of(finder, columns, runs, pulled.names, rows_may_tie=False)
+            winners, origin = winners_of(
+                finder, columns, runs, pulled.names, missing, rows_may_tie=False
+            )
+            joined = run_columns
         else:
-            winners, origin = _winners_in_table(layout, table, run_columns, runs, pulled.names)
+            found = _winners_in_table(layout, table, run_columns, runs, pulled.names)
+            winners, origin, joined = found
         named = {key_of(each) for own in winners.values() for each in own}
         blanks = [n for n in pulled.names if DOUBTFUL.fullmatch(n) and key_of(n) not in named]
         pulled = pulled.without(blanks)
@@ -55,7 +62,9 @@ def read_log_table(source: object, layout: Layout) -> Log:
         group_columns = table.find_all(layout.group or [])
         groups = _one_for_each(group_columns, runs, names) if group_columns else None
         warnings += [*_skipped(runs, pulled, blanks, len(names)), *doubts]
-        warnings += _on_mixtures(finder, run_columns, len(names), groups is not None)
+        warnings += doubts_about(finder, run_columns, arms, is_best)
+        if not group_columns:
+            warnings += related_runs(finder, [*run_columns, *joined], runs, winners)
     places = np.array([arms.index(each) for each in pulled.names])[pulled.places[order]]
     sequences = np.split(places, lengths.cumsum()[:-1])
     episodes = [
@@ -87,7 +96,10 @@ def _opened(
         has_them = set(source.index.names) & set(getattr(source, "columns", ()))
         source = source.reset_index(drop=bool(has_them))
     elif isinstance(source, Mapping) and all(map(np.isscalar, source.values())):
-        source = {"run": list(source), "best": list(source.values())}
+        source = {
+            "run": [JOINER.join(map(str, k)) if type(k) is tuple else k for k in source],
+            "best": list(source.values()),
+        }
     token = ROWS.set(("pull", MAX_LOG_ROWS))
     try:
         with blaming(source) as name:
@@ -98,6 +110,12 @@ def _opened(
                 raise CopycatError(f"{error}{finder.guesses}") from None
     finally:
         ROWS.reset(token)
+
+
+def _codes(given: Choices | None) -> list[str]:
+    """The user's codes for a missing value, as labels."""
+    listed = [] if given is None else [given] if isinstance(given, str | Real) else given
+    return [label(code) for each in listed for code in str(each).split(",")]  # type: ignore[union-attr]
 
 
 def _runs(table: Table, columns: list[Column]) -> Labels:
@@ -122,26 +140,19 @@ def _one_for_each(columns: list[Column], runs: Labels, wanted: list[str]) -> lis
 
 def _winners_in_table(
     layout: Layout, log: Table, run_columns: list[Column], runs: Labels, arms: list[str]
-) -> tuple[Winners, str]:
-    """Each run's best arms from a second table, and where they stood."""
+) -> tuple[Winners, str, list[Column]]:
+    """Each run's best arms from a second table, where they stood, and the log's key columns."""
     with _opened(layout.truth, layout) as (finder, name):
-        table, best = finder.table, truth_columns(finder, layout.best, arms)
-        own = {key_of(c.name): c for c in table.columns if c.name and c not in best}
-        joined = run_columns
-        if not all(key_of(each.name) in own for each in run_columns):
-            joined = [each for each in log.columns if key_of(each.name) in own]
-        keys = [own[key_of(each.name)] for each in joined]
-        if not keys:
-            is_bare = len(table.columns) == 2 and not any(each.name for each in table.columns)
-            joined, keys = run_columns, table.columns[:1] if is_bare else finder.named("run")[:1]
-        if not keys:
-            raise finder.lacking("the run", "give it a column that the log has too")
-        others = [each for each in table.columns if each not in keys]
-        best = best or (others if len(others) == 1 else [])
-        by_key, origin = winners_of(finder, best, Labels.of(keys), arms, rows_may_tie=True)
+        best = truth_columns(finder, layout.best, arms)
+        joined, keys = join_columns(finder, log, run_columns)
+        others = [each for each in finder.table.columns if each not in keys]
+        best, rows = best or (others if len(others) == 1 else []), Labels.of(keys)
+        by_key, origin = winners_of(finder, best, rows, arms, _codes(layout.missing), True)
+        if len(best) == 1:
+            refuse_false_ties([each for each in others if each not in best], rows, by_key, joined)
     key_of_run = zip(runs.names, _one_for_each(joined, runs, runs.names), strict=True)
     winners = {run: by_key[key] for run, key in key_of_run if key in by_key}
-    return winners, f"{origin} of {name}, joined on {some(joined)}"
+    return winners, f"{origin} of {name}, joined on {some(joined)}", joined
 
 
 def _skipped(runs: Labels, pulled: Labels, blanks: list[str], n_played: int) -> list[str]:
@@ -154,22 +165,6 @@ def _skipped(runs: Labels, pulled: Labels, blanks: list[str], n_played: int) -> 
         empty = len(runs.names) - n_played
         whole = f", and so {counted(empty, 'whole run')}" if empty else ""
         warnings.append(f"skipped {counted(int(missed), 'trial')} with no choice{spelt}{whole}.")
-    return warnings
-
-
-def _on_mixtures(finder: Finder, runs: list[Column], n_runs: int, is_grouped: bool) -> list[str]:
-    """Warnings of several learners in one log, and of several runs by one subject."""
-    warnings = []
-    finder.taken = [each for each in finder.taken if each not in runs]  # those may tell of it too
-    for learner in finder.named("learner")[:1]:
-        if len(names := Labels.of([learner]).names) > 1:
-            warnings.append(f"{learner} names {some(names)}, all taken as one; audit each alone.")
-    for subject in [] if is_grouped else finder.named("subject")[:1]:
-        if 1 < len(Labels.of([subject]).names) < n_runs:
-            warnings.append(
-                f"several runs share a value of {subject}, and are taken as independent; if a "
-                f"subject's habits or best arms carry over, add --group {subject.name} (group=)."
-            )
     return warnings
 
 

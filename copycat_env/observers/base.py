@@ -45,7 +45,7 @@ class Observer(ABC):
         Args:
             problem: the public part of the game: arms, budget, noise level, coding rule and prior.
             transcripts: the transcripts of some episodes.
-            best_arms: the index of each episode's best arm.
+            best_arms: the index of each episode's best arm; of tied ones, one drawn at random.
             rng: the only source of randomness.
         """
 

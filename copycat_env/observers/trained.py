@@ -91,27 +91,42 @@ class TrainedObserver(Observer):
             if problem.n_arms >= MANY_ARMS:
                 some = slice(_PREFILTER_EPISODES)
                 self._fit_prefilter(problem, transcripts[some], best_arms[some], rng)
-            # On thousands of arms it is slow, and the estimate of θ tells nearly all that it would.
+            # On thousands of arms the second stage is slow, and adds little to an estimate of θ.
             self._has_second_stage = self._prefilter is None or self._theta is None
-            inspect, keeps = partial(self._inspect, problem), self._has_second_stage
-            training, held_out = both = [
-                TrainingSet(problem, transcripts[part], best_arms[part], inspect, keeps, rng)
+            inspect = partial(self._inspect, problem)
+            training, held_out = (
+                TrainingSet(
+                    problem,
+                    transcripts[part],
+                    best_arms[part],
+                    inspect,
+                    self._has_second_stage,
+                    rng,
+                )
                 for part in (slice(split, None), slice(split))
-            ]
+            )
+            self._fit_classifiers(problem, training, held_out, rng)
+
+    def _fit_classifiers(
+        self,
+        problem: Problem,
+        training: TrainingSet,
+        held_out: TrainingSet,
+        rng: np.random.Generator,
+    ) -> None:
+        def first_stage(batch: Transcripts, cells: Ints, features: Singles) -> Floats:
+            return self._first_shares(problem, cells, self._with_sequence(batch, cells, features))
+
+        self._first_stage = LinearClassifier.fitted(training.features, training.candidates)
+        if sequence := training.sequence_features(self._first_stage.scores(training.features)):
+            self._sequence = sequence
+            training.add_sequence_features(sequence)
+            held_out.add_sequence_features(sequence)
             self._first_stage = LinearClassifier.fitted(training.features, training.candidates)
-            if sequence := training.sequence_features(self._first_stage.scores(training.features)):
-                self._sequence = sequence
-                for each in both:
-                    each.add_sequence_features(sequence)
-                self._first_stage = LinearClassifier.fitted(training.features, training.candidates)
-
-            def first_stage(batch: Transcripts, cells: Ints, features: Singles) -> Floats:
-                features = self._with_sequence(batch, cells, features)
-                return self._first_shares(problem, cells, features)
-
-            for each in both if self._has_second_stage else []:
-                each.add_second_stage(first_stage)
-            self._classifier = BoostedClassifier.fitted(training, held_out, rng)
+        if self._has_second_stage:
+            training.add_second_stage(first_stage)
+            held_out.add_second_stage(first_stage)
+        self._classifier = BoostedClassifier.fitted(training, held_out, rng)
 
     def _fit_prefilter(
         self,

@@ -91,13 +91,19 @@ class Halving(Agent):
         except Exception:
             return make_agent("uniform").play(problem, rng)""",
     "observer": "from copycat_env.observers import *\nclass Counter(CountObserver): pass",
+    "observer's inner method": """from copycat_env.observers import *
+from copycat_env.model.transcripts import Transcripts
+class Counter(Observer):
+    def score(self, problem, transcript):
+        (rule,) = filter(callable, vars(CountObserver).values())
+        return rule(None, Transcripts.of(problem.n_arms, [transcript]))[0]""",
 }
 
 
 @pytest.mark.parametrize("way", BORROWED)
 def test_a_built_in_earns_nothing(tmp_path, way):
     (tmp_path / "work.py").write_text(BORROWED[way])
-    number, part = (2, "Counter") if way == "observer" else (1, "Halving")
+    number, part = (2, "Counter") if "observer" in way else (1, "Halving")
     (marked,) = graded(number, [tmp_path / "work.py"], tmp_path, *only(part))
     assert marked["score"] == 0 and "write yours" in marked["output"]
 

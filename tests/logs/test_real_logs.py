@@ -79,6 +79,16 @@ def with_means(frame, names):
         (lambda arms: arms, ["p_1", "p_2", "p_3", "p_4"], None),  # the arms count from 0
         (lambda arms: NAMES[arms], [f"mean {name}" for name in NAMES], None),
         (lambda arms: arms + 9, ["v9", "v10", "v11", "v12"], "v12,v9,v11,v10"),
+        (
+            lambda arms: arms + 1,
+            [f"arm{n}_mean" for n in (1, 2, 3, 4)],
+            "arm4_mean,arm1_mean,arm3_mean,arm2_mean",
+        ),
+        (
+            lambda arms: np.array([*"udlr"])[arms],
+            [f"{a}Mean" for a in "udlr"],
+            "lMean,uMean,rMean,dMean",
+        ),
         (lambda arms: arms, [*"wxyz"], [*"wxyz"]),
     ],
 )
@@ -157,3 +167,48 @@ def test_the_blind_guess_of_a_log_is_its_closed_form(shares, size):
     assert blind["equivocation_bits"] == pytest.approx(np.log2(size))
     assert [blind["coverage"], blind["copy_rate"]] == pytest.approx([0.95, shares[0]])
     assert f"0 0 {shares[0]:.2f} " in told(results)
+
+
+@pytest.mark.parametrize("code", [-1, 999, "timeout"])
+def test_a_code_for_a_missed_trial_is_doubted_until_it_is_declared(code):
+    frame = pulls()
+    missed = frame.index % 7 == 3
+    holed = frame.assign(arm=frame.arm.astype(object).mask(missed, code))
+    assert f"add --missing={code}" in told(audit(holed, "count"))
+    assert episodes(holed, missing=code) == expected(frame[~missed])
+
+
+def blocks():
+    """Twenty subjects play eight games each, with a trial counter that runs on."""
+    frame = pulls(160)
+    return frame.assign(subject=frame.run // 8, block=frame.run % 8, step=frame.index)
+
+
+def test_a_counter_that_runs_on_does_not_hide_the_blocks():
+    assert episodes(blocks().drop(columns="run")) == expected(blocks())
+
+
+def test_a_truth_that_differs_by_a_column_left_out_of_the_join_is_no_tie():
+    frame = blocks().assign(step=lambda f: f.step % 12).drop(columns="run")
+    truth = frame.groupby(["subject", "block"]).best_arm.first()
+    log = frame.drop(columns="best_arm")
+    assert episodes(log, truth=truth) == episodes(log, truth=truth.to_dict()) == expected(blocks())
+    with pytest.raises(CopycatError, match="for 0 in column 'subject' changes with column 'game'"):
+        episodes(log, truth=truth.reset_index().rename(columns={"block": "game"}))
+
+
+def test_a_game_that_fixes_the_best_arm_of_many_runs_is_pointed_out():
+    frame = blocks().assign(best_arm=lambda f: f.block % 4)
+    assert "add --group block" in told(audit(frame, "count"))
+    assert "add --group block" not in told(audit(blocks(), "count"))
+
+
+@pytest.mark.slow
+def test_copies_of_a_few_long_runs_are_no_leak_though_each_has_its_own_best_arm():
+    rng = np.random.default_rng(0)
+    arms = np.tile(rng.integers(30, size=(10, 60)), (10, 1))
+    runs, steps = np.indices(arms.shape).reshape(2, -1)
+    log = {"run": runs, "step": steps, "arm": arms.ravel(), "best_arm": runs % 10}
+    (row,) = audit(log)["results"]
+    assert row["information_interval"][0] == row["leaked_interval"][0] == 0
+    assert row["copy_rate"] < 0.5 and row["information_interval"][1] <= np.log2(30)

@@ -17,25 +17,25 @@ from ...model.problem import Problem
 from ...model.transcript import Transcript, has_sums
 from ...model.transcripts import Transcripts
 from ..features.batching import batches
+from ..features.coded_columns import Columns
 from ..features.played_vectors import (
-    Columns,
     Measurements,
-    Runs,
-    Template,
     of_columns,
     of_comparisons,
     of_runs,
     of_steps,
-    shortened,
     usual_lengths,
 )
 from ..features.posterior_ranking import Gaussians
+from ..features.run_statistics import Runs, shortened
+from ..features.templates import Template
 
 Parts = Iterator[tuple[Transcripts, Singles]]  # batches of training episodes, with their θs
 
 _MOST_EQUATIONS = 80_000  # episodes times rank; more add little to a model of this size
 _MOST_ENTRIES = 20_000_000  # coefficients that are learned from
 _EQUATIONS_AT_ONCE, _ENTRIES_AT_ONCE = 4000, 500_000
+_MOST_COLUMNS = 2_000_000  # whose patterns are counted
 _SURE = 4.0  # standard errors by which a column's pattern must stand out
 _FREE = 4  # weights that are not shrunk: of the prior's mean, and of three shapes of precision
 
@@ -46,6 +46,7 @@ class ThetaPosterior:
     def __init__(self, problem: Problem, transcripts: Sequence[Transcript], thetas: Floats) -> None:
         # Only θ's direction decides the best arm, so all are scaled to one spread of the means.
         rank, mean_arm = problem.rank, problem.whitened.mean(axis=0)
+        thetas = thetas / max(np.abs(thetas).max(), 1e-300)  # so that their squares fit
         squares = np.vecdot(thetas, thetas)
         spreads = np.maximum(squares - problem.n_arms * (thetas @ mean_arm) ** 2, 1e-2 * squares)
         thetas = thetas / np.sqrt(np.where(spreads > 0, spreads, 1))[:, None]
@@ -109,7 +110,7 @@ class ThetaPosterior:
             rewards = np.vecdot(each.vectors, thetas[each.episode])[:, None]
             squares = np.vecdot(each.vectors, each.vectors)
             for templates, vectors, trace in (
-                (each.reward_features, -each.vectors, 0 * squares),
+                (each.reward_features, -each.vectors, np.zeros_like(squares)),
                 (each.precision_features, rewards * each.vectors, squares),
             ):
                 slopes += [_sums(one, each.episode, vectors, episodes) for one in templates]
@@ -204,6 +205,8 @@ class _Patterns:
             means /= np.maximum(means.std(axis=1, keepdims=True), 1e-30)
             hashes.append(np.array(list(columns.patterns())))
             targets.append(means.ravel()[columns.cells])
+            if sum(map(len, targets)) > _MOST_COLUMNS:
+                break
         tables = []
         for row in np.concatenate(hashes, axis=1):
             distinct, kinds, counts = np.unique(row, return_inverse=True, return_counts=True)

@@ -8,7 +8,7 @@ import numpy as np
 from ...inputs.arrays import Ints, Singles
 
 _DRAWS = 256
-_CONTENDERS = 128  # of thousands of arms, only so many are taken to have a chance of being best
+_CONTENDERS = 128  # of many arms, a draw's best is sought among so many
 _SOFTNESS = 0.5  # the temperature of a draw's softmax, in posterior deviations of a mean
 
 
