@@ -1,6 +1,7 @@
 """The labels of runs and arms in a log that is a table."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +54,7 @@ def label(cell: Cell) -> str:
     """The cell's text, or nothing if it is missing. A whole number has one spelling."""
     text = text_of(cell)
     if whole := re.fullmatch(r"(-?)0*(\d+)(?:\.0+|,0)?", text):
-        return whole[1] + whole[2]
+        return whole[1] + unicodedata.normalize("NFKC", whole[2])
     return "" if is_missing(text) and not DOUBTFUL.fullmatch(text) else text
 
 
