@@ -77,7 +77,7 @@ def design_effect(measures: Measures, groups: Ints) -> float:
     sizes = np.bincount(groups)
     if len(sizes) == len(groups):
         return 1.0
-    for_few = len(sizes) / (len(sizes) - 1) * (stdtrit(len(sizes) - 1, 0.975) / Z) ** 2
+    for_few = len(sizes) / (len(sizes) - 1) * (float(stdtrit(len(sizes) - 1, 0.975)) / Z) ** 2
     effects: list[float] = []
     for values in (measures.covered, measures.copied, measures.sizes, measures.gains):
         centred = values - values.mean()
