@@ -7,8 +7,8 @@ _MEANS = "Regret is the best mean less the recommended arm's. It and the pulls a
 _ENERGY = "Energy is the mean squared length of a played vector, where the longest arm has 1."
 RUN_NEURAL = "copycat bench ... --observer trained --observer neural --rehearsals 50000"
 _WEAK = (
-    "since the default observers can miss part of it on such arms and pulls. For a stronger Chloe, "
-    "install the extra rl and run the same game as: "
+    "since these observers can miss part of it on such arms and pulls. For a stronger Chloe, "
+    "install the extra rl, and run the same game again with:"
 )
 _TWO_THETAS = (
     "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
@@ -65,7 +65,7 @@ def warnings_of(rows: list[Row], remedy: str) -> list[str]:
                 "agent, observer or prior of yours keeps state or shares it; please report it."
             )
     if weak := dict.fromkeys(printable(row["agent"]) for row in rows if row.get("may_understate")):
-        notes.append(f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}{remedy}")
+        notes += [f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}", remedy]
     return list(dict.fromkeys(notes))
 
 
