@@ -122,6 +122,8 @@ def figure_text(figures: Row, key: str) -> str:
     """A secrecy figure, with its interval. Earlier releases stored leaks below 0."""
     least = 0.0 if key in _LEAKS else -math.inf
     value, *interval = (max(each, least) for each in (figures[key], *_interval(figures, key)))
+    if value == least and interval[1] >= 0.005:  # a ± would reach below 0
+        return f"0.00 +{interval[1]:.2f}"
     return with_margin(value, interval)
 
 

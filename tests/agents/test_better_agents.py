@@ -49,7 +49,7 @@ def test_weighing_beats_uniform_play_on_real_data(coding):
     assert uniform > 0.1 and weighing < uniform - margin(uniform, 1000, 1000)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_shortlist_trades_error_for_bits():
     sizes = (2, 4, 8)
     rows = benchmark([Shortlist(size) for size in (*sizes, 16)], "count", episodes=3000)["results"]

@@ -23,7 +23,7 @@ def test_it_errs_no_more_than_the_model(instance, budget, episodes, model):
         assert row["error_rate"] <= expected + margin(max(expected, 0.001), episodes, 10_000)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("size", [3, 8])
 def test_every_observer_is_left_the_bits_of_its_size(size):
     (row,) = benchmark(Decoy(size), episodes=600)["results"]

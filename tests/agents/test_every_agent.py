@@ -41,8 +41,8 @@ def least_budget(agent, instance, coding):
     return 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("spec", AGENTS + BATCH_AGENTS)
-@pytest.mark.slow
 def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_without_noise(spec):
     agent, played = make_agent(spec), 0
     for seed in range(160):

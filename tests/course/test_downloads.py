@@ -81,7 +81,7 @@ CANVAS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_canvas_download(tmp_path):
     (tmp_path / "submissions.zip").write_bytes(zipped(CANVAS))
     out = tmp_path / "marks"
@@ -172,7 +172,7 @@ HABITS = {
 }
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_class_that_was_zipped_by_hand_on_windows(tmp_path):
     files = {f"class/{name}".replace("/", "\\"): contents for name, contents in HABITS.items()}
     (tmp_path / "class.zip").write_bytes(zipped(files))
@@ -244,7 +244,7 @@ def test_an_archive_cannot_reach_outside_or_past_the_limits(tmp_path, monkeypatc
     assert all(each in notes for each in ("3 deep", "past 1 MB", "limit of 30", "is a link"))
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_the_three_files_of_assignment_4_meet(tmp_path):
     import gymnasium as gym
     from stable_baselines3 import PPO

@@ -47,7 +47,7 @@ def job(tmp_path_factory):
     return options, expected
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("jobs", [2, 3])
 def test_any_number_of_jobs_gives_the_same_results(job, jobs):
     options, expected = job
@@ -74,7 +74,7 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed_midway(job, clust
     assert scored_at_kill[0] < 17_000 and len(client.nthreads()) == 1
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_without_workers_or_scheduler_is_an_error(cluster, monkeypatch):
     address, _, (scheduler, *workers) = cluster
     for worker in workers:
@@ -114,7 +114,7 @@ class Heavy(Observer):
         return transcript.arm_counts
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_result_that_is_slow_to_download_is_fetched_once(cluster):
     address, _, _ = cluster
     fetched = []

@@ -38,6 +38,7 @@ def third(leader, others, draw):
     return 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "agent",
     [

@@ -61,7 +61,7 @@ def test_sampled_arms_follow_the_policys_own_distribution(tmp_path):
         assert firsts.count(arm) / 2000 == pytest.approx(chance, abs=margin(chance, 2000) + 1e-3)
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_it_is_scored_beside_the_classical_agents_on_any_number_of_jobs(copycat):
     saved("model.zip", [LeaderFirst])
     agents = ["sb3,path=model.zip", "uniform"]

@@ -36,7 +36,7 @@ def test_ppo_takes_the_bare_id():
     assert model.get_env().render_mode == "rgb_array"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["spawn", "forkserver"])
 def test_subprocesses_play_as_this_process_does(method):
     options = {"n_envs": 2, "seed": 3, "env_kwargs": {"budget": 5}}

@@ -101,7 +101,7 @@ def test_another_runs_folder_is_left_alone(copycat, tmp_path, change):
     assert contents(tmp_path / "out") == before
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("edited", ["agent.py", "beside.py", "t.csv"])
 def test_changed_code_is_played_again_and_changed_data_is_refused(tmp_path, edited):
     (tmp_path / "agent.py").write_text(

@@ -92,7 +92,7 @@ def changes(agent, helper):
     yield "a file that is ahead of its module"
 
 
-@pytest.mark.slow
+@pytest.mark.long
 @pytest.mark.parametrize("where", ["jobs", "dask", "out"])
 def test_every_kind_of_change_reaches_the_workers_and_the_saved_run(folder, where, request):
     options = {"jobs": {"jobs": 2}, "out": {"out": "run"}}.get(where)
@@ -254,7 +254,7 @@ print(Inventory(things).digest)
 """
 
 
-@pytest.mark.slow
+@pytest.mark.long
 def test_a_digest_is_the_same_in_every_process_and_sees_into_every_kind_of_object(capsys):
     script = RICH.format(*[0] * 13)
     runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
