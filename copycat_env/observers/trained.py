@@ -32,6 +32,7 @@ from .features.summary import MANY_ARMS, Summary
 
 _HELD_OUT = 5  # one training episode in this many tests what was learned from the others
 _PREFILTER_EPISODES = 400  # are plenty for its ten weights
+_SHARP = 0.05  # the share of the arms that passes a prefilter whose estimate of θ is sharp
 MOST_RANK = 128  # of the arms, past which θ is not estimated
 
 
@@ -89,10 +90,13 @@ class TrainedObserver(Observer):
                 labels = _whitened_thetas(problem, best_arms, thetas)
                 self._theta = ThetaPosterior(problem, transcripts[split:], labels[split:])
             if problem.n_arms >= MANY_ARMS:
-                some = slice(_PREFILTER_EPISODES)
+                some = slice(
+                    min(split, _PREFILTER_EPISODES)
+                )  # the estimate of θ has not seen these
                 self._fit_prefilter(problem, transcripts[some], best_arms[some], rng)
-            # On thousands of arms the second stage is slow, and adds little to an estimate of θ.
-            self._has_second_stage = self._prefilter is None or self._theta is None
+            # On thousands of arms the second stage is slow, and a sharp estimate of θ replaces it.
+            is_sharp = self._prefilter and self._prefilter.n_passed < _SHARP * problem.n_arms
+            self._has_second_stage = not (self._theta and is_sharp)
             inspect = partial(self._inspect, problem)
             training, held_out = (
                 TrainingSet(
