@@ -44,7 +44,7 @@ class Layout:
     missing: Choices | None = None
 
 
-class Finder:
+class ColumnFinder:
     """Gives a table's columns their parts, each at most one, and remembers which were guesses."""
 
     def __init__(self, table: Table) -> None:

@@ -3,13 +3,15 @@
 from ..inputs.arrays import Mask
 from ..instances.tables.cells import quoted
 from ..instances.tables.table import Column, some
-from .columns import Finder
+from .columns import ColumnFinder
 from .cross_fitting import FOLDS
 from .labels import Labels
 from .truth import Winners
 
 
-def doubts_about(finder: Finder, runs: list[Column], arms: list[str], is_best: Mask) -> list[str]:
+def doubts_about(
+    finder: ColumnFinder, runs: list[Column], arms: list[str], is_best: Mask
+) -> list[str]:
     """Whether the log mixes learners, or has a code for missed trials that passes for an arm."""
     warnings = []
     for learner in finder.named("learner", also=runs)[:1]:
@@ -24,7 +26,9 @@ def doubts_about(finder: Finder, runs: list[Column], arms: list[str], is_best: M
     return warnings
 
 
-def related_runs(finder: Finder, keys: list[Column], runs: Labels, winners: Winners) -> list[str]:
+def related_runs(
+    finder: ColumnFinder, keys: list[Column], runs: Labels, winners: Winners
+) -> list[str]:
     """Whether runs share a subject, or a game that fixes their best arm."""
     subjects, n_answers = (
         finder.named("subject", also=keys)[:1],

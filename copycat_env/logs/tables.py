@@ -20,7 +20,7 @@ from ..instances.tables.table import ROWS, Choice, Choices, Column, Table, count
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..secrecy.scoring import LabelledEpisode
-from .columns import Finder, Layout
+from .columns import ColumnFinder, Layout
 from .doubts import doubts_about, related_runs
 from .json_lines import Log
 from .labels import DOUBTFUL, JOINER, Labels, arm_order, label
@@ -85,7 +85,7 @@ def read_log_table(source: object, layout: Layout) -> Log:
 @contextmanager
 def _opened(
     source: Any, layout: Layout, sheet: Choice | None = None, header: int | None = None
-) -> Iterator[tuple[Finder, str]]:
+) -> Iterator[tuple[ColumnFinder, str]]:
     """The table's columns, and its name. An error within says which columns were guessed."""
     choices: list[Any] = [layout.run, layout.step, layout.arm, layout.best, layout.group]
     listed = (each if isinstance(each, list | tuple) else [each] for each in choices)
@@ -103,7 +103,7 @@ def _opened(
     token = ROWS.set(("pull", MAX_LOG_ROWS))
     try:
         with blaming(source) as name:
-            finder = Finder(from_source(source, wanted, sheet, header, encoding))
+            finder = ColumnFinder(from_source(source, wanted, sheet, header, encoding))
             try:
                 yield finder, name
             except CopycatError as error:

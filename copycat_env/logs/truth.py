@@ -8,7 +8,7 @@ from ..inputs.errors import CopycatError
 from ..instances.tables.cells import key_of, quoted
 from ..instances.tables.table import Choices, Column, Table, some
 from ..model.verdict import best_arms
-from .columns import Finder, plain_name
+from .columns import ColumnFinder, plain_name
 from .labels import DOUBTFUL, Labels, arm_order
 from .order import numbers_in
 
@@ -23,7 +23,7 @@ _ALL_COLUMNS = "name all the columns that tell runs apart with --run A,B (run=)"
 _MEAN = re.compile(r"(?:true|arm)?(?:mu|mean|p|prob|probability|ev|theta|meanreward)(?:arm)?(.+)")
 
 
-def truth_columns(finder: Finder, choice: Choices | None, arms: list[str]) -> list[Column]:
+def truth_columns(finder: ColumnFinder, choice: Choices | None, arms: list[str]) -> list[Column]:
     """The column of the best arm, or those of the arms' means; none if there are neither."""
     if choice is not None:
         return finder.take("best", finder.table.find_all(choice), False)
@@ -41,7 +41,7 @@ def truth_columns(finder: Finder, choice: Choices | None, arms: list[str]) -> li
 
 
 def winners_of(
-    finder: Finder,
+    finder: ColumnFinder,
     columns: list[Column],
     runs: Labels,
     arms: list[str],
@@ -70,7 +70,7 @@ def winners_of(
 
 
 def join_columns(
-    truth: Finder, log: Table, run_columns: list[Column]
+    truth: ColumnFinder, log: Table, run_columns: list[Column]
 ) -> tuple[list[Column], list[Column]]:
     """The columns of the log, and those of a second table, on which the two are joined."""
     columns = truth.table.columns
@@ -106,7 +106,7 @@ def refuse_false_ties(
 
 
 def _from_means(
-    finder: Finder, columns: list[Column], runs: Labels, arms: list[str]
+    finder: ColumnFinder, columns: list[Column], runs: Labels, arms: list[str]
 ) -> tuple[Winners, str]:
     names, means = _arms_of(columns, arms), np.array([numbers_in(each) for each in columns]).T
     is_given = ~np.isnan(means) & (runs.places >= 0)[:, None]

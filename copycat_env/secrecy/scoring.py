@@ -110,18 +110,18 @@ class _HasTranscript(Protocol):
     def transcript(self) -> Transcript: ...
 
 
-Episode = TypeVar("Episode", bound=_HasTranscript)
+Played = TypeVar("Played", bound=_HasTranscript)
 
 
 def minibatches(
     problem: Problem,
-    episodes: Iterable[Episode],
+    episodes: Iterable[Played],
     most: int | None = None,
     most_entries: int = _BATCH_ENTRIES,
-) -> Iterator[list[Episode]]:
+) -> Iterator[list[Played]]:
     """The episodes in lists of bounded size: by default, as many as are scored together."""
     most = most or 1 + batch_load(problem) // problem.n_arms
-    minibatch: list[Episode] = []
+    minibatch: list[Played] = []
     entries, last = 0, None
     for each in episodes:
         if each.transcript is not last:

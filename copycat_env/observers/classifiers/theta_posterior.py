@@ -27,7 +27,7 @@ from ..features.played_vectors import (
     usual_lengths,
 )
 from ..features.posterior_ranking import Gaussians
-from ..features.run_statistics import Runs, shortened
+from ..features.run_statistics import Runs, without_early_plain_runs
 from ..features.templates import Template
 
 Parts = Iterator[tuple[Transcripts, Singles]]  # batches of training episodes, with their θs
@@ -75,7 +75,7 @@ class ThetaPosterior:
         self._weights = self._fitted_weights(parts(), len(transcripts) * rank)
 
     def _measurements(self, batch: Transcripts) -> list[Measurements]:
-        runs = Runs(batch := shortened(batch), self._arms)
+        runs = Runs(batch := without_early_plain_runs(batch), self._arms)
         if not self._is_coded:
             return [of_runs(runs, self._lengths)]
         columns = Columns(batch)
@@ -201,7 +201,7 @@ class _Patterns:
         """A table for each of `Columns.patterns`, of the hashes whose means stand out."""
         hashes, targets = [], []
         for batch, thetas in parts:
-            columns, means = Columns(shortened(batch)), thetas @ arms.T
+            columns, means = Columns(without_early_plain_runs(batch)), thetas @ arms.T
             means /= np.maximum(means.std(axis=1, keepdims=True), 1e-30)
             hashes.append(np.array(list(columns.patterns())))
             targets.append(means.ravel()[columns.cells])

@@ -72,7 +72,7 @@ def _actions(episode: Ints, hashes: Floats) -> Ints:
     return actions
 
 
-def shortened(batch: Transcripts) -> Transcripts:
+def without_early_plain_runs(batch: Transcripts) -> Transcripts:
     """The coded runs, and the last plain ones: thousands of those are slow, and add little."""
     sizes = np.bincount(batch.entry_run, minlength=len(batch.counts))
     is_kept = (sizes > 1) | (places_among(batch.run_episode, sizes <= 1)[1] < _PLAIN_RUNS)

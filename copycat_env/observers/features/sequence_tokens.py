@@ -50,7 +50,7 @@ _RECORDS: dict[str, Callable[[Timing], Ints]] = {
 }
 _UNTIMED = _CLOCKS | _RECORDS
 
-Template = tuple[str, int]  # a name, and a number of windows
+TokenTemplate = tuple[str, int]  # a name, and a number of windows
 TEMPLATES = [(name, 1) for name in _UNTIMED] + [(name, n) for name in _PATTERNS for n in _SCALES]
 # The templates by which a pull of one arm may point to another.
 CIPHER_TEMPLATES = [
@@ -63,7 +63,7 @@ CIPHER_TEMPLATES = [
 ]
 
 
-def tokens_of(timing: Timing, templates: Iterable[Template]) -> Iterator[Ints]:
+def tokens_of(timing: Timing, templates: Iterable[TokenTemplate]) -> Iterator[Ints]:
     """Each entry's token, in each of these templates."""
     kinds = cache(lambda name: np.minimum(_PATTERNS[name](timing), _KINDS - 1))
     windows = cache(lambda scale: timing.window(scale) * _KINDS)
