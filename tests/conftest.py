@@ -11,7 +11,7 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 import pytest  # noqa: E402
 
 from copycat_env.cli import main  # noqa: E402
-from copycat_env.model.versions import BEHAVIOUR  # noqa: E402
+from copycat_env.runs.identity import Basis  # noqa: E402
 from probes import wait_for  # noqa: E402
 
 
@@ -58,7 +58,6 @@ def pytest_collection_modifyitems(items):
 
 
 @pytest.fixture
-def as_in_version_0_2(monkeypatch):
-    """Makes what has changed since look unchanged, so that its saved work may be kept."""
-    for part, number in {"secrecy": 1, "TrainedObserver": 2}.items():
-        monkeypatch.setitem(BEHAVIOUR, part, number)
+def as_if_unchanged(monkeypatch):
+    """Takes all saved work for unchanged, so that what it stored is read and carried on from."""
+    monkeypatch.setattr(Basis, "change_since", lambda now, stored: None)

@@ -7,13 +7,13 @@ import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import asdict
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from ..drivers.threads import one_thread
 from ..engines.local import count_workers, open_engine
-from ..engines.tasks import Engine, Task
+from ..engines.tasks import Engine, Job, Task
 from ..inputs.errors import CopycatError, Unsuitable
 from ..inputs.labels import printable
 from ..instances.instance import Instance
@@ -25,16 +25,10 @@ from ..reports.files import FORMAT
 from ..reports.outputs import save_outputs
 from ..reports.results import Results
 from ..runs.checkpoint import Checkpoint
-from ..runs.determinism import (
-    Fingerprint,
-    arithmetic,
-    has_users_code,
-    run_if_same,
-    steady_fingerprint,
-)
+from ..runs.determinism import Replay, arithmetic, has_users_code, steady_fingerprint
 from ..runs.identity import parts_of
 from ..runs.lock import claimed
-from ..secrecy.evaluator import may_understate, needs_transcripts
+from ..secrecy.evaluator import Evaluator, may_understate, needs_transcripts
 from ..trials.dry_run import dry_run
 from ..trials.settings import Settings
 from ..trials.tally import Tally
@@ -114,8 +108,8 @@ def carry_out(
     """
     settings = trials[0].settings
     stated, made_with = _stated(trials), versions()
-    parts = [part for trial in trials for part in parts_of(trial).values()]
-    workers = open_engine(jobs, scheduler, parts)
+    work = [Job(each.label, [*parts_of(each).values()], [each, each.problem]) for each in trials]
+    workers = open_engine(jobs, scheduler, work)
     with ExitStack() as stack:
         engine = stack.enter_context(workers)
         stack.enter_context(one_thread())
@@ -124,13 +118,10 @@ def carry_out(
             stack.enter_context(claimed(Path(out)))
             checkpoint = Checkpoint(Path(out), stated, trials, made_with)
         views, paces, reasons = _dry_run_each(trials, strict, pictured=out is not None)
-        is_remote = jobs != 1 or scheduler is not None
-        fingerprints = {
-            place: steady_fingerprint(trials[place], pace)
-            for place, pace in paces.items()
-            if checkpoint or (is_remote and has_users_code(trials[place]))
-        }
-        for note in checkpoint.reconcile(fingerprints) if checkpoint else []:
+        fingerprint_of = cache(lambda place: steady_fingerprint(trials[place]))
+        for note in (
+            checkpoint.reconcile({n: fingerprint_of(n) for n in paces}) if checkpoint else []
+        ):
             print(printable(note), file=sys.stderr)
         tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
         starts = {place: tallies[place].episodes for place in paces}
@@ -147,8 +138,14 @@ def carry_out(
             advance(chunk.episodes)
             forecast.chunk_done(place, tallies[place].episodes)
 
+        # The tests hold the built-ins to repeating, so only users' code is replayed.
+        replays = {
+            place: Replay(trials[place], fingerprint_of(place), arithmetic())
+            for place in paces
+            if has_users_code(trials[place])
+        }
         try:
-            _score(trials, starts, engine, record, fingerprints if is_remote else {})
+            _score(trials, starts, engine, record, replays)
         finally:
             if checkpoint and any(each.episodes for each in tallies):
                 checkpoint.note_state_after_play()
@@ -191,27 +188,34 @@ def _score(
     firsts: dict[int, int],
     engine: Engine,
     record: Callable[[int, Tally], None],
-    fingerprints: dict[int, Fingerprint | None],
+    replays: dict[int, Replay],
 ) -> None:
     """Score each trial from its first unscored episode on. Its chunks are recorded in order."""
     episodes = trials[0].settings.episodes
+    evaluators: dict[int, Evaluator] = {}
 
-    def task(place: int, method: Callable[..., Any], *arguments: object) -> Task:
-        work, fingerprint = partial(method, trials[place], *arguments), fingerprints.get(place)
-        if fingerprint and has_users_code(trials[place]):
-            return partial(run_if_same, trials[place], fingerprint, arithmetic(), work)
-        return work
+    def task(place: int, first: int) -> Task:
+        chunk = trials[place], evaluators.get(place), first
+        return Task(place, partial(_play_chunk, *chunk, replays.get(place)))
 
     firsts = {place: first for place, first in firsts.items() if first < episodes}
-    evaluators = {}
-    beginnings = engine(task(place, Trial.begin, first) for place, first in firsts.items())
+    beginnings = engine(task(place, first) for place, first in firsts.items()) if firsts else []
     for place, (evaluator, chunk) in zip(firsts, beginnings, strict=True):
         evaluators[place] = evaluator
         record(place, chunk)
     rest = {place: range(first + CHUNK, episodes, CHUNK) for place, first in firsts.items()}
-    tasks = (task(n, Trial.score, evaluators[n], first) for n in rest for first in rest[n])
-    for place, chunk in zip((n for n in rest for _ in rest[n]), engine(tasks), strict=True):
+    chunks = engine(task(n, first) for n in rest for first in rest[n]) if firsts else []
+    for place, (_, chunk) in zip((n for n in rest for _ in rest[n]), chunks, strict=True):
         record(place, chunk)
+
+
+def _play_chunk(
+    trial: Trial, evaluator: Evaluator | None, first: int, replay: Replay | None
+) -> tuple[Evaluator | None, Tally]:
+    """The chunk's tally, after the evaluator if that had to be prepared for it."""
+    made, chunk = trial.begin(first) if evaluator is None else (None, trial.score(evaluator, first))
+    is_last = first + CHUNK >= trial.settings.episodes
+    return made, replay.checked(chunk, is_last) if replay else chunk
 
 
 def _stated(trials: list[Trial]) -> dict[str, Any]:

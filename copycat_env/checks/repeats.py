@@ -1,13 +1,13 @@
 """Whether a plug-in does the same thing twice, and if not, why."""
 
 import copy
-import sys
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from ..drivers.global_streams import global_state
 from ..inputs.errors import Rule
+from ..trials.carry_over import Variables
 from .findings import Findings
 
 Plugin = TypeVar("Plugin")
@@ -22,7 +22,7 @@ def check_repeats(
     spares = []
     with suppress(TypeError):  # one that cannot be copied is still compared with itself
         spares = [copy.deepcopy(plugin) for _ in range(_EPISODES)]
-    shared_streams, before = global_state(), _state(plugin)
+    shared_streams, before = global_state(), Variables(plugin)
     first = [outcome(plugin, episode) for episode in range(_EPISODES)]
     again = [outcome(plugin, episode) for episode in reversed(range(_EPISODES))][::-1]
     unused = [outcome(spare, episode) for episode, spare in enumerate(spares)]
@@ -33,8 +33,7 @@ def check_repeats(
             "repeat its results; draw from the rng argument, or use FunctionAgent.",
         )
     elif first != again or first[: len(unused)] != unused:
-        changed = [name for name, digest in _state(plugin).items() if before.get(name) != digest]
-        if changed:
+        if changed := Variables(plugin).changed_since(before):
             findings.fail(
                 Rule.STATELESS,
                 f"What it does depends on earlier episodes, and {', '.join(changed)} changed as it "
@@ -47,19 +46,3 @@ def check_repeats(
                 "The same episode twice gave different results, though no attribute changed; "
                 "draw from the rng argument, not from a generator of your own or the clock.",
             )
-
-
-def _state(plugin: object) -> dict[str, str]:
-    """A digest of each variable of the object, its class and its module."""
-    import joblib
-
-    kind = type(plugin)
-    scopes: dict[str, Any] = {"self.": plugin, f"{kind.__name__}.": kind}
-    scopes["the global "] = sys.modules.get(kind.__module__)
-    digests = {}
-    for prefix, scope in scopes.items():
-        for name, value in list(getattr(scope, "__dict__", {}).items()):
-            if not name.startswith("__") and not callable(value):
-                with suppress(Exception):  # modules, open files and the like have no digest
-                    digests[prefix + name] = joblib.hash(value)
-    return digests

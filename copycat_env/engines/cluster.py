@@ -1,25 +1,28 @@
 """The engine for many machines."""
 
 import pickle
+import threading
 import time
 from collections import deque
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 from warnings import catch_warnings, filterwarnings
 
 from ..inputs.errors import CopycatError, MissingExtra
-from ..inputs.labels import brief, printable
+from ..inputs.labels import brief
 from ..model.versions import __version__
-from .tasks import Engine, Packer, Task, run_packed
+from .tasks import Dispatcher, Engine, Job, Workers
+from .worker import Failure, one_line, run_packed
 
-_CONNECT_SECONDS = 4
+_SILENT_SECONDS = 4
 _WORKERLESS_SECONDS = 20
 
 
 @contextmanager
-def dask_engine(scheduler: object, packed: Packer) -> Iterator[Engine]:
+def dask_engine(scheduler: object, work: Sequence[Job]) -> Iterator[Engine]:
     """An engine on a Dask address, `Client` or cluster. Dask repeats a dead worker's tasks."""
     try:
         from distributed import Client
@@ -27,14 +30,15 @@ def dask_engine(scheduler: object, packed: Packer) -> Iterator[Engine]:
         raise MissingExtra.of("a scheduler", "Dask", "cluster") from None
     with ExitStack() as stack:
         stack.enter_context(catch_warnings())
-        filterwarnings("ignore", "Sending large graph")  # the arms have to travel somehow
+        filterwarnings("ignore", "Sending large graph")  # a trained observer has to travel somehow
         filterwarnings("ignore", "Mismatched versions")  # told in one line, if it comes to matter
         client: Any = scheduler
         if not isinstance(scheduler, Client):
-            client = stack.enter_context(_connected(scheduler))
+            client = _connected(scheduler)
+            stack.callback(_tidy, client.close)
         if client.asynchronous or client.status != "running":
             raise CopycatError("the Dask Client is closed or asynchronous; give a plain, open one")
-        yield partial(_run, client, packed)
+        yield stack.enter_context(Dispatcher(work, _Cluster(client).delivered))
 
 
 def _connected(scheduler: object) -> Any:
@@ -46,9 +50,9 @@ def _connected(scheduler: object) -> Any:
     try:
         security = getattr(scheduler, "security", None) or Security()  # type: ignore[no-untyped-call]
         _greet(address, security.get_connection_args("client"))
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False, security=security)  # type: ignore[no-untyped-call]
+        return Client(address, timeout=_SILENT_SECONDS, set_as_default=False, security=security)  # type: ignore[no-untyped-call]
     except Exception as error:  # TLS and a scheduler of another version each raise several kinds
-        cause = _one_line(error.__cause__ or error)
+        cause = one_line(error.__cause__ or error)
         if address.startswith("tls://") or "encrypt" in cause:
             raise CopycatError(
                 f"no TLS connection to the Dask scheduler at {address} ({cause}); check that it "
@@ -65,12 +69,11 @@ def _connected(scheduler: object) -> Any:
 def _greet(address: str, options: dict[str, Any]) -> None:
     """Shake hands under a time limit: a Client would wait for ever on a port that stays silent."""
     import asyncio
-    from concurrent.futures import ThreadPoolExecutor
 
     from distributed.comm.core import connect
 
     async def shake_hands() -> None:
-        async with asyncio.timeout(_CONNECT_SECONDS):
+        async with asyncio.timeout(_SILENT_SECONDS):
             connection = await connect(address, **options)  # type: ignore[no-untyped-call]
             await connection.close()
 
@@ -78,33 +81,104 @@ def _greet(address: str, options: dict[str, Any]) -> None:
         thread.submit(asyncio.run, shake_hands()).result()
 
 
-def _run(client: Any, packed: Packer, tasks: Iterable[Task]) -> Iterator[Any]:
-    from concurrent.futures import CancelledError
+class _Cluster:
+    """A client whose every wait ends if the scheduler falls silent or has no worker."""
 
-    address = client.scheduler.address
-    pending: deque[Any] = deque()
-    try:
-        for task in tasks:
-            pending.append(client.submit(pickle.loads, _as_call(packed(task)), pure=False))
-            while len(pending) > 2 + 2 * sum(client.nthreads().values()):
-                yield _result(client, pending.popleft())
-        while pending:
-            yield _result(client, pending.popleft())
-    except (CopycatError, MemoryError):
-        raise
-    except (Exception, CancelledError) as error:
-        raise CopycatError(
-            f"the cluster at {address} failed ({_one_line(error)}); check that the scheduler is "
-            "up, and that it and every worker have this machine's versions of Python, Dask and "
-            f"linear-bandit-copycat ({__version__})"
-        ) from None
-    finally:
-        for future in pending:  # a Client of the user's lives on
-            future.release()
+    def __init__(self, client: Any) -> None:
+        self._client, self._address = client, client.scheduler.address
+        self._threads = 0  # that the workers had at the last look
+        self._looked = self._had_workers = time.monotonic()
+
+    @contextmanager
+    def delivered(self, key: str, parcel: bytes) -> Iterator[Workers]:
+        """Dask gives a plug-in once to each worker, and to any that joins later."""
+        from distributed import WorkerPlugin
+
+        class Holder(WorkerPlugin):  # goes by value, so a worker needs nothing of ours for it
+            def __init__(self, held: bytes) -> None:
+                self.held = held
+
+        try:
+            self._look()
+            self._await(partial(self._client.register_plugin, Holder(parcel), key))
+            yield partial(self._run, key)
+        finally:
+            _tidy(partial(self._client.unregister_worker_plugin, key))
+
+    def _run(self, key: str, tasks: Iterable[bytes]) -> Iterator[bytes | Failure]:
+        pending: deque[Any] = deque()
+        try:
+            for task in tasks:
+                with self._explaining():
+                    future = self._client.submit(pickle.loads, _as_call(key, task), pure=False)
+                pending.append(future)
+                while len(pending) > 2 + 2 * self._threads:
+                    yield self._await(pending.popleft().result)
+            while pending:
+                yield self._await(pending.popleft().result)
+        finally:
+            for future in pending:  # a Client of the user's lives on
+                future.release()
+
+    def _await(self, call: Callable[[], Any]) -> Any:
+        """The call itself is not timed: a task or a download may take long."""
+        outcome, self._had_workers = _in_background(call), time.monotonic()
+        while not wait([outcome], timeout=0.1).done or not self._threads:
+            if time.monotonic() > self._looked + 1:
+                self._look()
+        with self._explaining():
+            return outcome.result()
+
+    def _look(self) -> None:
+        with self._explaining():
+            self._threads = sum(
+                _in_background(self._client.nthreads).result(_SILENT_SECONDS).values()
+            )
+        self._looked = time.monotonic()
+        if self._threads:
+            self._had_workers = self._looked
+        elif self._looked > self._had_workers + _WORKERLESS_SECONDS:
+            raise CopycatError(
+                f"the scheduler at {self._address} has no worker; "
+                f"start `dask worker {self._address}`"
+            )
+
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        try:
+            yield
+        except (CopycatError, MemoryError):
+            raise
+        except (Exception, CancelledError) as error:
+            raise CopycatError(
+                f"the cluster at {self._address} failed ({one_line(error)}); check that the "
+                "scheduler is up, and that it and every worker have this machine's versions of "
+                f"Python, Dask and linear-bandit-copycat ({__version__})"
+            ) from None
 
 
-def _as_call(parcel: bytes) -> bytes:
-    """A pickle that runs the parcel as it is opened.
+def _in_background(call: Callable[[], Any]) -> Future[Any]:
+    """The call, in a thread that may be left behind. An executor's would hold up the exit."""
+    outcome: Future[Any] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def _tidy(call: Callable[[], Any]) -> None:
+    """Clear up, without waiting on a scheduler that has stopped answering."""
+    with suppress(Exception):
+        _in_background(call).result(timeout=1)
+
+
+def _as_call(key: str, task: bytes) -> bytes:
+    """A pickle that runs the task as it is opened.
 
     So Dask itself handles nothing of ours. The scheduler need not have this package, and a worker
     with another version fails the task, where it would otherwise die unpacking it.
@@ -112,27 +186,12 @@ def _as_call(parcel: bytes) -> bytes:
 
     class Call:
         def __reduce__(self) -> tuple[Any, ...]:
-            return run_packed, (parcel,)
+            return run_packed, (key, partial(_held, key), task)
 
     return pickle.dumps(Call())
 
 
-def _result(client: Any, future: Any) -> Any:
-    """Only the wait is timed, to notice a cluster without workers. The download takes its time."""
-    last_seen = next_look = time.monotonic()
-    while not future.done():
-        time.sleep(0.01)
-        if (now := time.monotonic()) > next_look:
-            next_look, last_seen = now + 1, now if client.nthreads() else last_seen
-            if now - last_seen > _WORKERLESS_SECONDS:
-                address = client.scheduler.address
-                raise CopycatError(
-                    f"the scheduler at {address} has no worker; start `dask worker {address}`"
-                )
-    return pickle.loads(future.result())
+def _held(key: str) -> bytes:
+    from distributed import get_worker
 
-
-def _one_line(error: BaseException) -> str:
-    if isinstance(error, TimeoutError):
-        return "no reply"
-    return printable(f"{type(error).__name__}: {' '.join(str(error).split())}", 160)
+    return bytes(get_worker().plugins[key].held)  # type: ignore[attr-defined]

@@ -1,33 +1,35 @@
 """The choice of an engine, and the one for this machine's cores."""
 
 import os
-import pickle
 import signal
 import sys
+import tempfile
 import threading
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
-from typing import Any
+from functools import partial
+from pathlib import Path
 from warnings import catch_warnings, filterwarnings
 
 from ..inputs.errors import CopycatError
 from ..inputs.limits import whole
 from .cluster import dask_engine
-from .tasks import Engine, Packer, Task, run_here, run_packed
+from .tasks import Dispatcher, Engine, Job, Workers, this_process
+from .worker import Failure, run_packed
 
 
 def open_engine(
-    jobs: int, scheduler: object, plugins: Iterable[object]
+    jobs: int, scheduler: object, work: Sequence[Job]
 ) -> AbstractContextManager[Engine]:
-    """The engine that the user asked for, to run these plug-ins. `jobs=-1` means every core."""
+    """The engine that the user asked for, for this work. `jobs=-1` means every core."""
     if jobs != -1:
         jobs = whole("jobs", jobs, 1, 1024)
     if scheduler is not None:
         if jobs != 1:
             raise CopycatError("give either jobs or a scheduler, not both")
-        return dask_engine(scheduler, Packer(plugins))
-    return nullcontext(run_here) if jobs == 1 else _joblib(jobs, Packer(plugins))
+        return dask_engine(scheduler, work)
+    return nullcontext(this_process) if jobs == 1 else Dispatcher(work, partial(_joblib, jobs))
 
 
 def count_workers(jobs: int, scheduler: object) -> int:
@@ -52,20 +54,31 @@ def _become_worker(parent: int, surroundings: int) -> None:
 
 
 @contextmanager
-def _joblib(jobs: int, packed: Packer) -> Iterator[Engine]:
+def _joblib(jobs: int, key: str, parcel: bytes) -> Iterator[Workers]:
     from joblib import Parallel, delayed, parallel_config
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
-    def run(tasks: Iterable[Task]) -> Iterator[Any]:
-        calls = (delayed(run_packed)(packed(task)) for task in tasks)
+    def run(tasks: Iterable[bytes]) -> Iterator[bytes | Failure]:
+        calls = (delayed(run_packed)(key, file.read_bytes, task) for task in tasks)
         with closing(Parallel(return_as="generator", batch_size=1)(calls)) as results:
-            yield from map(pickle.loads, results)
+            yield from results
 
     # joblib keeps its workers while these arguments stay the same. Workers inherit the folder, path
     # and variables only as they start, so a change in those must start new ones.
     surroundings = hash((os.getcwd(), *sys.path, *os.environ.items()))
     workers = {"initializer": _become_worker, "initargs": (os.getpid(), surroundings)}
-    with parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1, **workers), catch_warnings():
+    with (
+        tempfile.TemporaryDirectory(prefix="copycat-") as folder,
+        parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1, **workers),
+        catch_warnings(),
+    ):
+        try:
+            (file := Path(folder, "parcel")).write_bytes(parcel)
+        except OSError as error:
+            raise CopycatError(
+                f"cannot write the workers' data to {folder}: {error.strerror}; set TMPDIR to a "
+                "folder with room, or run with one job"
+            ) from None
         filterwarnings("ignore", ".*tasks .* cancelled")  # as they should be, after an error
         try:
             yield run

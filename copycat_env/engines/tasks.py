@@ -1,118 +1,106 @@
-"""Units of work, and how they travel to other processes."""
+"""Units of work, which run on workers where they can, and otherwise in this process."""
 
-import os
-import pickle
-import platform
 import sys
-import threading
-import uuid
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
-from functools import cache, cached_property
-from importlib import import_module
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack
+from typing import Any, NamedTuple
 
-from ..drivers.streams import stream
-from ..drivers.threads import one_thread
-from ..inputs.errors import CopycatError
-from ..model.versions import __version__, installed_version
-from ..plugins.modules import OURS, digest_of_package, library_version
-from ..transport.pickling import dumps
-from ..transport.snapshot import Snapshot
+from ..inputs.labels import printable
+from ..transport.inventory import Inventory
+from ..transport.parcel import pack
+from ..transport.pickling import dumps, loads
+from .worker import Failure, lent, one_line, run_here, with_requirements
 
-Task = Callable[[], Any]
+
+class Job(NamedTuple):
+    """What many tasks have in common. It travels once to each worker.
+
+    Attributes:
+        label: its name in a note.
+        plugins: the agents, observers and priors in it.
+        objects: what the tasks refer to, and never change.
+    """
+
+    label: str
+    plugins: Sequence[object]
+    objects: Sequence[object]
+
+
+class Task(NamedTuple):
+    """A call, and the place of the job that it is part of."""
+
+    job: int
+    call: Callable[[], Any]
+
+
 # An engine maps tasks to their results in order, and takes new tasks only as it has room.
 Engine = Callable[[Iterable[Task]], Iterator[Any]]
+# Workers do the same with pickles, once they have been given the parcel of the jobs and its key.
+Workers = Callable[[Iterable[bytes]], Iterator[bytes | Failure]]
+Delivery = Callable[[str, bytes], AbstractContextManager[Workers]]
 
-_IMPORTED = uuid.uuid4().hex
-_ONE_AT_A_TIME = threading.Lock()  # a worker's threads share its modules and global generators
 
-
-def run_here(tasks: Iterable[Task]) -> Iterator[Any]:
+def this_process(tasks: Iterable[Task]) -> Iterator[Any]:
     """The engine that needs no other process."""
-    for task in tasks:
-        with one_thread():
-            result = task()
-        yield result
+    return (run_here(task.call) for task in tasks)
 
 
-class Packer:
-    """Turns tasks into bytes, along with the code of the agents and observers that they use."""
+class Dispatcher(ExitStack):
+    """The engine for workers. A job that cannot reach them, or fails there, is run here."""
 
-    def __init__(self, plugins: Iterable[object]) -> None:
-        self._plugins = plugins
+    def __init__(self, jobs: Sequence[Job], deliver: Delivery) -> None:
+        super().__init__()
+        self._jobs, self._deliver = jobs, deliver
+        self._workers: Workers | None = None
+        self._shared: list[object] = []
+        self._failures: dict[int, Failure] = {}  # by job
+        self._told: set[str] = set()
 
-    @cached_property  # not before the first task: by then, playing has made its imports
-    def _shared(self) -> tuple[tuple[object, ...], Callable[[object], bytes]]:
-        snapshot, dump = Snapshot.of(*self._plugins)
-        # The head is plain data, which a worker of any version can read.
-        return (_this_process(), _build(), snapshot.libraries, pickle.dumps(snapshot)), dump
+    def __call__(self, tasks: Iterable[Task]) -> Iterator[Any]:
+        sent: deque[Task] = deque()
 
-    def __call__(self, task: Task) -> bytes:
-        head, dump = self._shared
-        try:
-            return pickle.dumps((*head, dump(task)))
-        except Exception as error:  # a user's __reduce__ may raise anything
-            raise CopycatError(
-                f"an agent or observer cannot be sent to workers ({error}); "
-                "open files and locks inside its methods, or run with one job"
-            ) from None
+        def pickles() -> Iterator[bytes]:
+            for task in tasks:
+                sent.append(task)
+                yield b"" if task.job in self._failures else dumps(task.call, self._shared)
 
+        self._workers = self._workers or self._start()  # by now, playing has made its imports
+        for reply in self._workers(pickles()):
+            task = sent.popleft()
+            try:
+                outcome = reply if isinstance(reply, Failure) else loads(reply, self._shared)
+            except Exception as error:
+                outcome = Failure(f"its result cannot be opened ({one_line(error)})")
+            yield self._here(task, outcome) if isinstance(outcome, Failure) else outcome
 
-def run_packed(parcel: bytes) -> bytes:
-    """Run a packed task, and pickle its result."""
-    sender, build, libraries, snapshot, pickled = pickle.loads(parcel)
-    _require_same(build, _build())
-    with _ONE_AT_A_TIME:
-        if sender != _this_process():  # a cluster of threads has the user's own modules
-            _require_same(libraries, {name: _version_here(name) for name in libraries})
-            pickle.loads(snapshot).adopt()
-        try:
-            task = pickle.loads(pickled)
-        except Exception as error:
-            raise CopycatError(
-                f"a worker cannot unpack an agent or observer ({type(error).__name__}: {error}); "
-                "define it in a file that is imported, or run with one job"
-            ) from None
-        return dumps(next(run_here([task])))
+    def _here(self, task: Task, failure: Failure) -> Any:
+        failure = self._failures.setdefault(task.job, failure)
+        result = run_here(task.call)  # a true fault is raised here too, and needs no note
+        if (label := self._jobs[task.job].label) not in self._told:
+            self._told.add(label)
+            note = f"Playing {label} in this process alone, since {failure.reason}."
+            print(printable(note), file=sys.stderr)
+        return result
 
-
-def _this_process() -> tuple[str, int]:
-    return _IMPORTED, os.getpid()
-
-
-@cache
-def _build() -> dict[str, str]:
-    """What must be the same on a worker, for its figures to be those of this process."""
-    code = "".join(digest_of_package(name)[:6] for name in OURS)
-    rng = stream(0, "build", 0, "draws")
-    draws: list[Any] = [
-        rng.standard_normal(),
-        rng.random(),
-        rng.integers(2**40),
-        *rng.permutation(6),
-    ]
-    return {
-        "Python": ".".join(platform.python_version_tuple()[:2]),
-        "linear-bandit-copycat": f"{__version__} (code {code})",
-        "scikit-learn": ".".join(installed_version("scikit-learn").split(".")[:2]),
-        "a NumPy whose random draws sum to": f"{sum(draws):.6f}",
-    }
+    def _start(self) -> Workers:
+        if isinstance(packed := _packed(self._jobs), Failure):
+            alone = enumerate(_packed([job]) for job in self._jobs)
+            self._failures = {place: each for place, each in alone if isinstance(each, Failure)}
+            rest = [job for place, job in enumerate(self._jobs) if place not in self._failures]
+            packed = _packed(rest)
+        if isinstance(packed, Failure):  # each of them pickles, but not all together
+            self._failures = dict.fromkeys(range(len(self._jobs)), packed)
+            return lambda tasks: (Failure("") for _ in tasks)
+        parcel, self._shared = packed
+        return self.enter_context(self._deliver(self.enter_context(lent(self._shared)), parcel))
 
 
-def _version_here(library: str) -> str:
-    name = library.removesuffix("'s code")
-    with suppress(ImportError):
-        import_module(name)
-    if name not in sys.modules:
-        return "not installed"
-    return digest_of_package(name) if name != library else library_version(name) or "unknown"
-
-
-def _require_same(ours: dict[str, str], workers: dict[str, str]) -> None:
-    for name, version in ours.items():
-        if workers.get(name) != version:
-            raise CopycatError(
-                f"a worker has {name} {workers.get(name)}, and this process has {version}; "
-                "install the same on every machine, and restart the workers and this process"
-            )
+def _packed(jobs: Sequence[Job]) -> tuple[bytes, list[object]] | Failure:
+    inventory = Inventory(*{id(each): each for job in jobs for each in job.plugins}.values())
+    try:
+        parcel, shared = pack([x for job in jobs for x in (*job.objects, *job.plugins)], inventory)
+    except Exception as error:  # a user's __reduce__ may raise anything
+        cause = " or ".join(dict.fromkeys(inventory.opaque[:3])) or one_line(error)
+        return Failure(f"it cannot be sent to workers (pickling stops at {cause})")
+    return with_requirements(parcel, inventory.libraries), shared

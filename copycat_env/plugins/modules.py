@@ -10,6 +10,9 @@ from pathlib import Path
 from types import ModuleType
 
 OURS = ("copycat_env", "copycat_agents")
+_SCRIPTS = ("__main__", "__mp_main__")
+# These reach the figures through arithmetic and random streams alone, which a run checks itself.
+_UNVERSIONED = {"numpy", "scipy", "gymnasium", "cloudpickle", *OURS, *sys.stdlib_module_names}
 
 
 def is_ours(module_name: object) -> bool:
@@ -23,7 +26,7 @@ def is_users(module: object) -> bool:
         return False
     names = object.__getattribute__(module, "__dict__")  # a lazy module must not be woken
     name, file = names.get("__name__"), names.get("__file__")
-    if is_ours(name) or name in ("__main__", "__mp_main__"):
+    if is_ours(name) or name in _SCRIPTS:
         return False
     if file is None and names.get("__spec__") is not None:  # a folder without __init__.py
         folders = names["__spec__"].submodule_search_locations or []
@@ -43,18 +46,16 @@ def is_users_place(place: str) -> bool:
     )
 
 
-def users_module_of(names: dict[str, object]) -> ModuleType | None:
-    """The user's imported module whose globals these are, if there is one."""
-    module = sys.modules.get(str(names.get("__name__")))
-    return module if is_users(module) and vars(module) is names else None
+def is_library(name: object) -> bool:
+    """Whether a module of this name is imported, and is neither the user's nor a script."""
+    module = sys.modules.get(str(name))
+    return isinstance(module, ModuleType) and name not in _SCRIPTS and not is_users(module)
 
 
-def found_by_name(kind: type) -> bool:
-    """Whether importing the class's module leads to this very class."""
-    found: object = sys.modules.get(kind.__module__)
-    for part in kind.__qualname__.split("."):
-        found = getattr(found, part, None)
-    return found is kind and kind.__module__ not in ("__main__", "__mp_main__")
+def module_of(names: dict[str, object]) -> ModuleType | None:
+    """The imported module whose globals these are. A script or a notebook is none."""
+    module = sys.modules.get(name := str(names.get("__name__")))
+    return module if name not in _SCRIPTS and getattr(module, "__dict__", None) is names else None
 
 
 def digest_of_package(name: str) -> str:
@@ -71,7 +72,12 @@ def digest_of_package(name: str) -> str:
     return digest.hexdigest()[:12]
 
 
-def library_version(name: str) -> str | None:
-    """The version that an imported library states, less a local tag such as +cpu."""
+def version_entry(module: str, by_code: bool = False) -> dict[str, str]:
+    """The version of an imported module's library, less a tag such as +cpu, or else its digest."""
+    name = module.partition(".")[0]
+    if name in _UNVERSIONED or name not in sys.modules:
+        return {}
+    if by_code:
+        return {f"{name}'s code": digest_of_package(name)}
     version = vars(sys.modules[name]).get("__version__")
-    return str(version).partition("+")[0] if isinstance(version, str) else None
+    return {name: version.partition("+")[0]} if isinstance(version, str) else {}

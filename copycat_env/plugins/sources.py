@@ -7,9 +7,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 
 from ..inputs.errors import CopycatError
 from .modules import is_ours, is_users, is_users_place
@@ -19,7 +19,7 @@ FILE_PREFIX = "_copycat_file_"
 
 @dataclass(frozen=True)
 class Source:
-    """A module's file and text. It is its own loader, so the file need not be here."""
+    """A module's file and text. It can be imported where the file is not."""
 
     file: str
     text: bytes = field(repr=False)
@@ -28,8 +28,8 @@ class Source:
     def of(cls, module: ModuleType) -> "Source":
         """The source of a user's module: as imported if that is known, or else as it is now."""
         loader = getattr(module.__spec__, "loader", None)
-        if isinstance(loader, Source):
-            return loader
+        if isinstance(loader, _Loader):
+            return loader.source
         spec, as_imported = _BROUGHT.get(module.__name__, (None, None))
         if as_imported and spec is module.__spec__:
             return as_imported
@@ -51,17 +51,19 @@ class Source:
         file = Path(self.file)
         folders = [str(file.parent)] if self.is_package else None
         return importlib.util.spec_from_file_location(
-            name,
-            file,
-            loader=self,  # type: ignore[arg-type]
-            submodule_search_locations=folders,
+            name, file, loader=_Loader(name, self), submodule_search_locations=folders
         )
 
-    def create_module(self, spec: ModuleSpec) -> None:
-        return None
 
-    def exec_module(self, module: ModuleType) -> None:
-        exec(compile(self.text, self.file, "exec", dont_inherit=True), vars(module))
+class _Loader(SourceFileLoader):
+    """Takes a module's code from its text, and a package's data from its folder."""
+
+    def __init__(self, name: str, source: Source) -> None:
+        super().__init__(name, source.file)
+        self.source = source
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self.source.text, self.source.file, "exec", dont_inherit=True)
 
 
 Sources = dict[str, Source]  # by the name of the module
@@ -178,7 +180,7 @@ def _refresh(folder: Path) -> None:
         for name, old in helpers.items():  # in place and in order, as a reload of each would be
             if Path(old.file).is_relative_to(folder) or old != Source.at(Path(old.file)):
                 now = Source.at(Path(old.file))
-                now.exec_module(sys.modules[name])
+                _Loader(name, now).exec_module(sys.modules[name])
                 _BROUGHT[name] = _BROUGHT[name][0], now
     else:
         return

@@ -1,11 +1,12 @@
-"""The determinism check: a fingerprint of a trial's first episodes, for another run to match.
+"""The determinism check: a fingerprint of a trial's first episodes, for later plays to match.
 
-It notices a difference whatever its cause, so long as that shows in those episodes.
+They are played again at once, after the scored episodes, on each worker and when a run resumes.
+That notices a difference whatever its cause, so long as it shows in those episodes.
 """
 
+import copy
 import hashlib
-from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,27 +14,31 @@ from ..drivers.batch_agent import plays_batches
 from ..drivers.batches import most_episodes
 from ..drivers.rounds import play_rounds
 from ..drivers.streams import SCORED, stream
+from ..engines.worker import is_on_worker
+from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, PluginFault, Unsuitable
 from ..model.agent import Agent, Play
 from ..model.priors import FunctionPrior, Prior
 from ..model.problem import Problem
 from ..model.pulls import Pulls
-from ..observers.base import learns, suspicion
+from ..observers.base import Observer, learns, suspicion, teach
 from ..plugins.modules import is_ours
+from ..secrecy.evaluator import TRAINING
+from ..trials.carry_over import refuse_carry_over, refuse_pooling
 from ..trials.episodes import Outcome
-from ..trials.trial import Trial
+from ..trials.tally import Tally
+from ..trials.trial import WATCHED, Trial
 
 Fingerprint = list[list[float]]  # a few numbers for each episode
-Result = TypeVar("Result")
 
-_FEWEST, _MOST = 3, 32  # episodes
-_SECONDS = 0.1  # that are spent on more than the fewest
+_FEWEST, _MOST = 8, 32  # episodes
+_PROBED = 3  # episodes whose rewards are kept
 
 
 def probe_rewards(trial: Trial) -> list[float]:
     """What the game pays for some fixed pulls in the first episodes."""
     probe = _Probe()
-    for number in range(_FEWEST):
+    for number in range(_PROBED):
         play_rounds(trial.problem, probe, trial.settings.seed, number)
     return probe.rewards
 
@@ -48,32 +53,65 @@ class _Probe(Agent):
         return 0
 
 
-def steady_fingerprint(trial: Trial, pace: float) -> Fingerprint | None:
-    """What the agent and observers do, if the same twice. `pace` is an episode's seconds."""
-    if trial.dry_run.draws_on_globals:
-        return None
-    episodes = int(np.clip(_SECONDS / max(pace, 1e-9), _FEWEST, _MOST))
-    if plays_batches(trial.agent):  # its draws depend on the size of the batch
-        episodes = min(_MOST, most_episodes(trial.problem))
-    try:
-        first, again = (_fingerprint(trial, episodes) for _ in range(2))
-    except (Unsuitable, PluginFault):  # the run itself will tell of those, if it meets them
-        return None
-    return first if first == again else None
+def steady_fingerprint(trial: Trial) -> Fingerprint | None:
+    """What the agent and observers do, if the same twice. Refuses an agent that keeps rewards."""
+    first = None if trial.dry_run.draws_on_globals else _fingerprint(trial)
+    # Backwards, so that no episode follows the one that it followed before.
+    is_steady = first is not None and _repeats(trial, first, backwards=True)
+    if not is_steady:
+        refuse_carry_over(trial.label, trial.agent, trial.problem)
+    if plays_batches(trial.agent) and _is_users(trial.agent):
+        refuse_pooling(trial.label, trial.agent, trial.problem)
+    return first if is_steady else None
 
 
-def _fingerprint(trial: Trial, episodes: int) -> Fingerprint:
-    observers = [each for each in trial.observers.values() if not learns(each) and _is_users(each)]
+def _repeats(trial: Trial, fingerprint: Fingerprint, backwards: bool = False) -> bool:
+    again = _fingerprint(trial, backwards)
+    return len(again) == len(fingerprint) and fingerprints_agree(fingerprint, again)
 
+
+def _fingerprint(trial: Trial, backwards: bool = False) -> Fingerprint:
+    """Under one true θ, an agent that has learned it would look steady, so θs are the prior's."""
+    episodes = trial.settings.episodes
+    numbers = range(max(min(episodes // 16, _MOST), min(episodes + 1, _FEWEST)))
+    if plays_batches(trial.agent):  # its draws depend on the size and the order of the batch
+        numbers, backwards = range(min(_MOST, most_episodes(trial.problem))), False
+    for phase in [SCORED] if trial.instance.theta is None else [WATCHED, SCORED]:
+        try:
+            outcomes = trial.play_as_one(phase, numbers[::-1] if backwards else numbers)
+            return _summaries(trial, sorted(outcomes, key=lambda each: each.number))
+        except (Unsuitable, PluginFault):  # the run itself will tell of those, if it meets them
+            continue
+    return []
+
+
+def _summaries(trial: Trial, outcomes: list[Outcome]) -> Fingerprint:
     def summary(outcome: Outcome) -> list[float]:
         seen = outcome.transcript
         when = seen.counts.cumsum()[seen.entry_run] / trial.problem.budget
         pulls = (when * np.cos(seen.entry_arm) * seen.entry_value).mean() if len(when) else 0
-        scores = [np.arctan(suspicion(each, trial.problem, [seen])[0]) for each in observers]
-        suspicions = [np.cos(np.arange(len(each))) @ each for each in scores]
-        return [float(each) for each in (outcome.recommendation, len(seen), pulls, *suspicions)]
+        return [outcome.recommendation, len(seen), pulls, float(_projected(outcome.means))]
 
-    return list(map(summary, trial.play_as_one(SCORED, range(episodes))))
+    observers = [each for each in trial.observers.values() if _is_users(each)]
+    scores = [_projected(_scores(trial, each, outcomes)) for each in observers]
+    return np.column_stack([list(map(summary, outcomes)), *scores]).tolist()  # type: ignore[no-any-return]
+
+
+def _scores(trial: Trial, observer: Observer, outcomes: list[Outcome]) -> Floats:
+    """Her scores of these episodes. If she learns, a copy of her is trained on them first."""
+    problem, transcripts = trial.problem, tuple(each.transcript for each in outcomes)
+    try:
+        if learns(observer):
+            observer, rng = copy.deepcopy(observer), stream(0, TRAINING, 0, "observer")
+            best_arms = np.array([each.means.argmax() for each in outcomes])
+            teach(observer, problem, transcripts, best_arms, rng)
+        return suspicion(observer, problem, transcripts)
+    except PluginFault:  # so few episodes may not do for her
+        return np.zeros((len(outcomes), problem.n_arms))
+
+
+def _projected(by_arm: Floats) -> Floats:
+    return np.asarray(np.arctan(by_arm) @ np.cos(np.arange(by_arm.shape[-1])))
 
 
 def _is_users(plugin: object) -> bool:
@@ -106,19 +144,34 @@ def arithmetic() -> str:
     return hashlib.sha256(np.exp(np.linalg.svd(numbers @ numbers)[0]).tobytes()).hexdigest()
 
 
-def run_if_same(
-    trial: Trial, fingerprint: Fingerprint, rounding: str, task: Callable[[], Result]
-) -> Result:
-    """Run the task, if the first episodes go here as they did where `fingerprint` was recorded."""
-    if rounding == arithmetic() and not fingerprints_agree(
-        fingerprint, _fingerprint(trial, len(fingerprint))
-    ):
-        raise CopycatError(
-            f"{trial.label} or an observer behaves differently on a worker, so it depends on "
-            "something that does not travel, such as a data file, an environment variable or a "
-            "change made to an installed package; make that an option of it, or run with one job"
-        )
-    return task()
+@dataclass(frozen=True)
+class Replay:
+    """What a trial's chunks are held to.
+
+    Attributes:
+        fingerprint: None if the trial is known not to repeat.
+        rounding: the `arithmetic` of the machine that recorded it.
+    """
+
+    trial: Trial
+    fingerprint: Fingerprint | None
+    rounding: str
+
+    def checked(self, chunk: Tally, is_last: bool) -> Tally:
+        """The chunk, marked if it will not repeat. Episodes are replayed after the last one, and
+        after each that a worker plays.
+        """
+        repeats = self.fingerprint is not None
+        if self.fingerprint and (is_last or is_on_worker()) and self.rounding == arithmetic():
+            repeats = _repeats(self.trial, self.fingerprint)
+            if not repeats and is_on_worker():
+                raise CopycatError(
+                    "its first episodes go differently there, so it depends on something that does "
+                    "not travel, such as a data file or a change made to an installed package"
+                )
+            if not repeats:
+                refuse_carry_over(self.trial.label, self.trial.agent, self.trial.problem)
+        return replace(chunk, unseeded=chunk.unseeded or not repeats)
 
 
 def agree(stored: object, now: object) -> bool:

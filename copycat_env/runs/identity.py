@@ -18,8 +18,7 @@ from ..inputs.specs import options_of
 from ..instances.instance import Instance
 from ..model.versions import behaviour_of
 from ..plugins.modules import is_ours
-from ..transport.inventory import Inventory
-from ..transport.values import hidden_parts
+from ..transport.inventory import Inventory, hidden_parts
 from ..trials.trial import Trial
 from .determinism import Fingerprint, agree, fingerprints_agree, users_part
 
@@ -91,6 +90,7 @@ class Basis:
         rewards, fingerprint: what the game paid, and what the parts did, in the first episodes.
             These catch a change that no version tells of. The fingerprint is None if it does not
             repeat.
+        opaque: what of the parts no digest can see into, in words. It is not stored.
     """
 
     behaviour: dict[str, int]
@@ -98,6 +98,7 @@ class Basis:
     files: dict[str, str] = field(default_factory=dict)
     rewards: list[float] | None = None
     fingerprint: Fingerprint | None = None
+    opaque: str | None = None
 
     @classmethod
     def of(cls, trial: Trial, inventories: dict[str, Inventory]) -> "Basis":
@@ -109,7 +110,8 @@ class Basis:
             "figures",
             *(["batches"] if plays_batches(trial.agent) else []),
         ]
-        return cls({part: behaviour_of(part) for part in parts}, code)
+        opaque = (f"{part} reaches {each}" for part in code for each in inventories[part].opaque)
+        return cls({part: behaviour_of(part) for part in parts}, code, opaque=next(opaque, None))
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Basis":
@@ -119,22 +121,24 @@ class Basis:
 
     def to_json(self) -> dict[str, Any]:
         """The basis as run.json keeps it."""
-        return {_STORED_AS.get(name, name): value for name, value in asdict(self).items()}
+        return {_STORED_AS.get(k, k): value for k, value in asdict(self).items() if k != "opaque"}
 
     def change_since(self, stored: "Basis") -> str | None:
         """What has changed since the stored basis was recorded, in words; None if nothing has."""
         if self.behaviour.keys() - stored.behaviour.keys() - {"batches"}:
             return "this version measures more than the one that played"
+        if self.behaviour != stored.behaviour or not agree(
+            stored.rewards or self.rewards, self.rewards
+        ):
+            return "this version of the package or of NumPy plays or scores the game differently"
+        if self.opaque:
+            return f"{self.opaque}, which does not pickle, so a change in it would not show"
         for part, digests in self.code.items():
             if digests[0] not in stored.code.get(part, []):
                 return f"the code, data or version of {part} is not the same"
         for name in sorted(self.files.keys() & stored.files.keys()):
             if self.files[name] != stored.files[name]:
                 return f"the file {name} has changed"
-        if self.behaviour != stored.behaviour or not agree(
-            stored.rewards or self.rewards, self.rewards
-        ):
-            return "this version of the package or of NumPy plays or scores the game differently"
         if not fingerprints_agree(stored.fingerprint, self.fingerprint):
             return "the first episodes now go differently"
         return None

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Set
 from pathlib import Path
 
-_PATH = re.compile(r"[^\0\n]{0,250}[/\\][^\0\n]{1,250}")
+_PATH = re.compile(r"([/\\]?[^\0\n/\\]{0,250})[/\\][^\0\n]{1,500}")
 
 
 def variables_named(names: Set[str]) -> list[tuple[str, str]]:
@@ -19,10 +19,13 @@ def files_named(names: Set[str], modules: list[str]) -> dict[str, Path]:
     """The files to which the names lead, from here or from near the script and these modules."""
     script = getattr(sys.modules["__main__"], "__file__", None) or "."
     homes = [Path(each).parent for each in (script, *modules)]
-    paths = [each for each in names if _PATH.fullmatch(each)]
+    paths: dict[str, list[str]] = {}  # by their first part: most text with a slash is no path
+    for match in filter(None, map(_PATH.fullmatch, names)):
+        paths.setdefault(match[1], []).append(match[0])
     found: dict[str, Path] = {}
     for place in dict.fromkeys([Path(), *homes, *(each.parent for each in homes)]):
-        for file in _below(place, names, paths, depth=3):
+        likely = [each for top in paths if os.path.exists(place / top) for each in paths[top]]
+        for file in _below(place, names, likely, depth=3):
             label = file.relative_to(place) if file.is_relative_to(place) else file
             found.setdefault(str(label), file)
     return found

@@ -1,242 +1,215 @@
-"""All the user's code and data that an agent or observer can reach, as it is in memory now.
+"""The user's code and data that an agent or observer can reach, and a digest of it all.
 
-One walk serves two ends. Its digest tells whether saved work came from the same code, and the
-definitions that it meets are what a worker must have to play the same.
+The digest is that of a pickle, less what would differ from one process to the next.
 """
 
 import hashlib
-import re
-import secrets
+import io
 import sys
-from collections.abc import Set
 from contextlib import suppress
-from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from pathlib import Path, PurePath
+from types import CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any
 
 from ..model.agent import Agent
 from ..model.versions import behaviour_of
 from ..observers import Observer
-from ..plugins.modules import (
-    OURS,
-    digest_of_package,
-    found_by_name,
-    is_ours,
-    is_users,
-    library_version,
-    users_module_of,
-)
+from ..plugins.modules import is_library, is_ours, is_users, module_of, version_entry
 from ..plugins.sources import FILE_PREFIX, Sources, find_source
-from .bytecode import globals_read, imports_by_name, imports_of, nested
+from .bytecode import globals_read, imports_of
 from .external_inputs import files_named, variables_named
-from .values import parts_of_object
+from .pickling import Pickler
 
-Owner = ModuleType | type
-
-# These reach the figures through arithmetic and random streams alone, which a run checks itself.
-_UNVERSIONED = {"numpy", "scipy", "gymnasium", *OURS, *sys.stdlib_module_names}
-# What Python and its class builders write into a namespace for their own use.
-_BOOKKEEPING = re.compile(r"_abc_\w+|_\w+[^_]_|__\w+__")
-_PLAIN = (bool, int, float, complex, type(None), type(...), range)
+_LOOKUPS = {"getattr", "vars", "__dict__"}  # with these, code may read any name of a module
 
 
 class Inventory:
     """What can be reached from some objects.
 
-    A function reaches the names that its code mentions, in its own module and in every module of
-    the user's that is reached. Text counts as a mention, for the sake of `getattr`.
+    A function reaches the globals that it reads. Of a module of the user's, the code reaches the
+    names that it mentions. Libraries go by their version.
 
     Attributes:
         digest: of all that was reached. It does not depend on where any of it lives.
-        owners: the user's modules and importable classes that were reached.
-        sources: of the user's modules that were reached.
-        definitions: the digest of each name that was reached in those modules and their classes.
+        definitions: what was reached in the user's modules, by module and name.
+        data_digests: of each global that was reached and is no function or class, by name.
+        sources: of the modules that were reached, and of all the user's that they could import.
         libraries: the version of each installed package that was reached.
+        opaque: in words, each object that does not pickle, so that the digest cannot see into it.
     """
 
     def __init__(self, *roots: object) -> None:
+        self.definitions: dict[tuple[str, str], object] = {}
         self.sources: Sources = {}
-        self.definitions: dict[tuple[Owner, str], bytes] = {}
         self.libraries: dict[str, str] = {}
-        self.owners: list[Owner] = []
-        self._mentioned: set[str] = set()
-        self._imports: set[str] = set()
-        self._known: dict[int, tuple[object, bytes]] = {}
-        parts = [self.digest_of(root) for root in roots]
-        while self._follow_imports() | self._follow_names():
-            pass
-        parts += sorted(name.encode() + each for (_, name), each in self.definitions.items())
-        parts += sorted(_digest(source.text) for source in self.sources.values())
-        parts += [repr([sorted(self.libraries.items()), variables_named(self._mentioned)]).encode()]
-        self.digest = _digest(*parts).hex()
-
-    def digest_of(self, value: object) -> bytes:
-        """The digest of one value, in which the user's modules and classes stand by name."""
-        self._known.clear()  # so that the digest of a cycle does not depend on what came before
-        try:
-            return self._walk(value)
-        except RecursionError:  # too deep to know, so never the same twice
-            return secrets.token_bytes(16)
-
-    def _follow_names(self) -> bool:
-        found = False
-        for owner in list(self.owners):
-            for name, value in definitions_of(owner).items():
-                is_reached = isinstance(owner, type) or name in self._mentioned or self._is_dynamic
-                if is_reached and (owner, name) not in self.definitions:
-                    self.definitions[owner, name], found = self.digest_of(value), True
-        return found
-
-    @property
-    def _is_dynamic(self) -> bool:
-        return "globals()" in self._mentioned
-
-    def _follow_imports(self) -> bool:
-        """Reach the user's modules that the code may import as it runs. None is run for this."""
-        named = self._mentioned if imports_by_name(self._mentioned) else set()
-        before = len(self.owners)
-        for name in sorted(self._imports | named):
-            if is_users(sys.modules.get(name)):
-                self._module(sys.modules[name])
-            else:
-                self._add_source(name)
-        self._imports.clear()
-        return len(self.owners) > before
-
-    def _add_source(self, name: str) -> None:
-        """Keep the text of a module, if it is the user's, and of all that it could import."""
-        if name in self.sources or (source := find_source(name)) is None:
-            return
-        self.sources[name] = source
-        package = name if source.is_package else name.rpartition(".")[0]
-        with suppress(SyntaxError, ValueError):  # it is being edited
-            code = compile(source.text, name, "exec", dont_inherit=True)
-            imported = {each for part in nested(code) for each in imports_of(part, package)}
-            for each in sorted({name.rpartition(".")[0], *imported}):
-                self._add_source(each)
+        self.opaque: list[str] = []
+        self.texts: set[str] = set()  # every string that was met, in code or in data
+        self.modules: dict[str, ModuleType] = {}  # the user's, met as objects or imported in play
+        self._globals: dict[tuple[int, str], dict[str, Any]] = {}  # by namespace and name
+        parts = [_Hasher(self, "").digest(root) for root in roots]
+        digests: dict[tuple[int, str], str] = {}
+        while pending := self._reached() - digests.keys():
+            for key in pending:
+                digests[key] = key[1] + _Hasher(self, key[1]).digest(self._globals[key][key[1]])
+        parts += sorted(digests.values())
+        data = (key for key in sorted(digests) if not callable(self._globals[key][key[1]]))
+        self.data_digests = {key[1]: digests[key] for key in data}
+        parts += sorted(hashlib.sha256(each.text).hexdigest() for each in self.sources.values())
+        surroundings = sorted(self.libraries.items()), variables_named(self.texts)
+        self.digest = hashlib.sha256(ascii([parts, surroundings]).encode()).hexdigest()[:32]
 
     def files(self) -> dict[str, Path]:
         """The files whose names were met, whole or in parts, such as weights read in play."""
-        return files_named(self._mentioned, [source.file for source in self.sources.values()])
+        return files_named(self.texts, [source.file for source in self.sources.values()])
 
-    def _walk(self, value: Any) -> bytes:
-        if type(value) is str:
-            self._mentioned.add(value)
-            plain = FILE_PREFIX if value.startswith(FILE_PREFIX) else value  # it hashes the path
-            return _digest(b"text", plain.encode(errors="surrogatepass"))
-        if type(value) in _PLAIN:
-            return _digest((hex(value) if type(value) is int else repr(value)).encode())
-        if type(value) in (bytes, bytearray):
-            return _digest(b"bytes", value)
-        if id(value) not in self._known:
-            self._known[id(value)] = value, b"a cycle"  # kept, so that its id is not used again
-            self._known[id(value)] = value, _digest(*self._contents(value))
-        return self._known[id(value)][1]
+    def reach(self, namespace: dict[str, Any], names: set[str] | None) -> None:
+        """Take in some globals; with None, all of them."""
+        module = module_of(namespace)
+        if module:
+            self.add_source(module.__name__)
+        everything = (each for each in namespace if each[: 2 if module else 1].strip("_"))
+        for name in everything if names is None else names & namespace.keys() - {"__file__"}:
+            self._globals[id(namespace), name] = namespace
+            if module and name[:2] != "__":
+                self.definitions[module.__name__, name] = namespace[name]
 
-    def _contents(self, value: Any) -> list[bytes]:
-        if isinstance(value, ModuleType):
-            return [self._module(value)]
-        if isinstance(value, Set) and type(value) in (set, frozenset):
-            return [b"set", *sorted(map(self._walk, value))]
-        return [self._walk(part) for part in self._parts(value)]
+    def add_module(self, name: str) -> None:
+        """Take in a module, which is not imported for this."""
+        self.add_source(name)
+        if is_users(sys.modules.get(name)):
+            self.modules[name] = sys.modules[name]
+        elif is_library(name):
+            self.libraries |= version_entry(name)
 
-    def _parts(self, value: Any) -> list[Any]:
-        """What makes a value what it is."""
+    def add_source(self, name: str) -> None:
+        """Keep the text of a module, if it is the user's, and of all that it could import."""
+        if name in self.sources or (source := find_source(name)) is None:
+            return
+        self.sources[name], above = source, name.rpartition(".")[0]
+        with suppress(SyntaxError, ValueError):  # it is being edited
+            code = compile(source.text, name, "exec", dont_inherit=True)
+            for each in sorted({above, *imports_of(code, name if source.is_package else above)}):
+                self.add_source(each)
+
+    def _reached(self) -> set[tuple[int, str]]:
+        for module in list(self.modules.values()):
+            mentioned = {each for each in vars(module) if each in self.texts and each[:2] != "__"}
+            self.reach(vars(module), None if self.texts & _LOOKUPS else mentioned)
+        return set(self._globals)
+
+
+class _Hasher(Pickler):
+    """Pickles one value into a hash, and tells the inventory what it meets."""
+
+    def __init__(self, inventory: Inventory, name: str) -> None:
+        self._inventory, self._name, self._hash = inventory, name, hashlib.sha256()
+        super().__init__(SimpleNamespace(write=self._hash.update))
+
+    def digest(self, value: object) -> str:
+        try:
+            self.dump(value)
+        except Exception:  # too deep, say
+            self._note_opaque(value)
+        return self._hash.hexdigest()
+
+    def persistent_id(self, value: Any) -> object:
+        """A pickle would show which equal values are one object, and the order of a set."""
         kind = type(value)
-        if kind in (list, tuple):
-            return [kind is list, *value]
-        if kind is dict or kind.__name__ == "mappingproxy":
-            return ["dict", *(part for pair in value.items() for part in pair)]
+        if kind is str:
+            self._inventory.texts.add(value)
+            plain = FILE_PREFIX if value.startswith(FILE_PREFIX) else value  # it hashes the path
+            self._hash.update(b"%d:%b" % (len(plain), plain.encode(errors="surrogatepass")))
+            return 0
+        if kind is bytes:
+            return bytearray(value)
+        if kind in (set, frozenset):
+            return sorted(_Hasher(self._inventory, self._name).digest(each) for each in value)
+        return [None, *value] if kind is tuple else None
+
+    def reducer_override(self, value: Any) -> Any:
+        if value is tuple:
+            return NotImplemented
+        if (parts := self._parts(value)) is not None:
+            return tuple, (), parts  # as its state, which may refer back to it
+        try:
+            if (reduced := super().reducer_override(value)) is NotImplemented:
+                reducer = self.dispatch_table.get(type(value))
+                reduced = reducer(value) if reducer else value.__reduce_ex__(self.proto)
+        except Exception:
+            self._note_opaque(value)
+            return tuple, (), [type(value)]
+        if hidden := hidden_parts(value):
+            self._hash.update(_Hasher(self._inventory, self._name).digest(hidden).encode())
+        if isinstance(reduced, str):  # pickle would look it up by this name
+            return tuple, (), [type(value), reduced]
+        return reduced
+
+    def _note_opaque(self, value: object) -> None:
+        where = f" in {self._name}" if self._name else ""
+        self._inventory.opaque.append(f"a {type(value).__name__}{where}")
+
+    def _parts(self, value: Any) -> list[Any] | None:
+        """What stands for code, and for a value whose pickle differs from run to run."""
+        kind = type(value)
         if isinstance(value, type):
             return self._class(value)
         if kind is FunctionType:
             return self._function(value)
-        if kind is CodeType:
-            return self._code(value)
-        return parts_of_object(value)
-
-    def _module(self, module: ModuleType) -> bytes:
-        name = module.__name__
-        if not is_users(module):
-            self._library(name)
-        elif module not in self.owners:
-            self.owners.append(module)
-            if sys.modules.get(name) is module:
-                self._add_source(name)
-        return (FILE_PREFIX if name.startswith(FILE_PREFIX) else name).encode()
-
-    def _library(self, module_name: object, defines_plugin: bool = False) -> None:
-        name = str(module_name).partition(".")[0]
-        if name in _UNVERSIONED or name.startswith("__") or name not in sys.modules:
-            return
-        if defines_plugin:  # its author may well reinstall it under one version number
-            self.libraries[f"{name}'s code"] = digest_of_package(name)
-        elif version := library_version(name):
-            self.libraries[name] = version
+        if kind is CodeType:  # without its file and lines
+            shape = value.co_argcount, value.co_kwonlyargcount, value.co_flags
+            names = value.co_names, value.co_varnames
+            return [value.co_code, value.co_exceptiontable, value.co_consts, names, shape]
+        if isinstance(value, ModuleType) and sys.modules.get(value.__name__) is value:
+            self._inventory.add_module(value.__name__)
+            return [value.__name__]
+        if isinstance(value, PurePath):
+            return [str(value)]
+        if isinstance(value, io.IOBase) and (value.closed or not value.readable()):
+            return [kind]  # a log
+        if callable(value) and is_library(kind.__module__) and hasattr(value, "__wrapped__"):
+            return [kind, value.__wrapped__]  # cached or compiled
+        if kind.__module__ == "torch.storage":  # its pickle holds its address
+            untyped = getattr(value, "_untyped_storage", value).cpu()
+            return [vars(value).get("dtype"), sys.modules["torch"].ByteTensor(untyped).numpy()]
+        return None
 
     def _class(self, kind: type) -> list[Any]:
-        module = sys.modules.get(kind.__module__)
         if is_ours(kind.__module__):
             return [kind.__qualname__, behaviour_of(kind.__name__)]
-        is_typed_in = kind.__module__ in ("__main__", "__mp_main__") or module is None
-        if not is_users(module) and not is_typed_in:
-            self._library(kind.__module__, issubclass(kind, Agent | Observer))
+        if is_library(kind.__module__) and "<locals>" not in kind.__qualname__:
+            # The author of a plug-in may well reinstall it under one version number.
+            by_code = issubclass(kind, Agent | Observer)
+            self._inventory.libraries |= version_entry(kind.__module__, by_code)
             ours = [each for each in kind.__mro__ if is_ours(each.__module__)]
             return [kind.__module__.partition(".")[0], kind.__qualname__, *ours]
-        if not found_by_name(kind):
-            return [kind.__name__, type(kind), kind.__bases__, sorted(definitions_of(kind).items())]
-        if kind not in self.owners:
-            self.owners.append(kind)
-        return [module, kind.__qualname__, type(kind), kind.__bases__]
+        if is_users(module := sys.modules.get(kind.__module__)):
+            self._inventory.reach(vars(module), {kind.__qualname__.partition(".")[0]})
+        attributes = [  # less what Python and its class builders keep there for their own use
+            (name, value)
+            for name, value in sorted(vars(kind).items())
+            if not name.startswith(("__", "_abc_"))
+            or isinstance(value, FunctionType | classmethod | staticmethod)
+        ]
+        return [kind.__qualname__, type(kind), kind.__bases__, attributes]
 
     def _function(self, function: FunctionType) -> list[Any]:
-        names = function.__globals__
-        home = str(names.get("__name__"))
-        module = users_module_of(names)
-        cells = []
-        for cell in function.__closure__ or ():
-            with suppress(ValueError):  # not filled yet
-                cells.append(cell.cell_contents)
-        file = names.get("__file__")
-        is_imported = home in sys.modules and vars(sys.modules[home]) is names
-        if module is None and is_imported and file and home not in ("__main__", "__mp_main__"):
-            self._library(home)  # a library's, though it may be a decorator's wrapper of the user's
-            is_nested = "<locals>" in function.__code__.co_qualname
-            inner = [each for each in cells if is_nested and callable(each)]
-            registry = getattr(function, "registry", None)
-            return [home.partition(".")[0], function.__name__, inner, registry]
-        own = [function.__code__, function.__defaults__, function.__kwdefaults__, cells]
-        own.append({key: each for key, each in vars(function).items() if key[:2] != "__"})
-        for code in nested(function.__code__):
-            self._imports |= imports_of(code, names.get("__package__"))
-        if module is not None:
-            return [module, *own]
-        # In a script or a notebook, the globals belong to the function, as they do in its pickle.
-        used = {each for code in nested(function.__code__) for each in globals_read(code)}
-        if used & {"globals", "eval"}:
-            used |= {name for name in names if not name.startswith("_")}
-        return [*own, [(name, names[name]) for name in sorted(used & names.keys() - {"__file__"})]]
-
-    def _code(self, code: CodeType) -> list[Any]:
-        if {"globals", "eval"} & globals_read(code):
-            self._mentioned.add("globals()")
-        shape = (code.co_argcount, code.co_kwonlyargcount, code.co_flags, code.co_exceptiontable)
-        return [code.co_code, code.co_consts, code.co_names, code.co_varnames, shape]
+        namespace, code = function.__globals__, function.__code__
+        module = module_of(namespace)
+        if module and not is_users(module):  # a library's, though it may wrap one of the user's
+            self._inventory.add_module(module.__name__)
+            inner = function.__closure__ if "<locals>" in code.co_qualname else None
+            return [module.__name__.partition(".")[0], function.__name__, inner]
+        read = set(globals_read(code))
+        self._inventory.reach(namespace, None if read & {"globals", "eval"} else read)
+        for name in imports_of(code, namespace.get("__package__")):
+            if find_source(name):
+                self._inventory.add_module(name)
+        attributes = {key: each for key, each in vars(function).items() if key[:2] != "__"}
+        defaults = function.__defaults__, function.__kwdefaults__
+        return [code, defaults, function.__closure__, attributes]
 
 
-def definitions_of(owner: Owner) -> dict[str, Any]:
-    """The names that a module or class binds, less Python's own bookkeeping."""
-    return {
-        name: value
-        for name, value in list(vars(owner).items())
-        if not _BOOKKEEPING.fullmatch(name)
-        or isinstance(value, FunctionType | classmethod | staticmethod)
-    }
-
-
-def _digest(*parts: bytes | bytearray) -> bytes:
-    digest = hashlib.blake2b(digest_size=16)
-    for part in parts:
-        digest.update(len(part).to_bytes(8))
-        digest.update(part)
-    return digest.digest()
+def hidden_parts(value: object) -> list[object]:
+    """What one of our agents or observers depends on beyond its options, by its own account."""
+    method = getattr(type(value), "_depends_on", None)
+    return list(method(value)) if method and is_ours(getattr(method, "__module__", "")) else []

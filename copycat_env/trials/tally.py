@@ -20,7 +20,7 @@ class Tally:
     max_pulls: int = 0
     altered: int = 0
     observers: dict[str, SetTally] = field(default_factory=dict)
-    unseeded: bool = False  # whether a global generator was drawn on
+    unseeded: bool = False  # whether replayed episodes differed, or a global generator moved
     adaptive: bool | None = None
     pairs: int = 0  # of episodes that told so; none for a chunk that follows another
     pulls: int = 0

@@ -28,12 +28,16 @@ class CountingBatches(BatchAgent):
         return np.zeros(episodes, dtype=int)
 
 
-@pytest.mark.parametrize("kind", [Counting, CountingBatches])
+@pytest.mark.parametrize(
+    ("kind", "checks"), [(Counting, 3 * 32), (CountingBatches, 3 * 32 + 2 * 24)]
+)
 @pytest.mark.parametrize("instance", ["duel", "soare"])
-def test_with_no_observer_only_the_scored_episodes_are_played(kind, instance):
+def test_with_no_observer_only_the_scored_episodes_and_the_checks_are_played(
+    kind, checks, instance
+):
     agent = kind()
     benchmark(agent, [], instance=instance, episodes=2100, rehearsals=0)
-    assert agent.played == 2100
+    assert agent.played == 2100 + checks
 
 
 def test_the_episodes_that_choose_the_observer_are_played_once_if_their_scores_fit(monkeypatch):
@@ -41,7 +45,9 @@ def test_the_episodes_that_choose_the_observer_are_played_once_if_their_scores_f
     for agent, room in zip(agents, [10**6, 10], strict=True):
         monkeypatch.setattr(evaluator, "_KEPT_SCORES", room)
         rows.append(benchmark(agent, "count", episodes=10, rehearsals=100)["results"])
-    assert [each.played for each in agents] == [1 + 2 * 100 + n * 50 + 100 + 10 for n in (1, 2)]
+    assert [each.played - 3 * 8 for each in agents] == [
+        1 + 2 * 100 + n * 50 + 100 + 10 for n in (1, 2)
+    ]
     assert rows[0] == rows[1]
 
 

@@ -1,5 +1,8 @@
 import json
+import signal
 import socket
+import sqlite3
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -8,7 +11,8 @@ import pytest
 
 from copycat_agents import Uniform
 from copycat_env import CopycatError, Observer, benchmark
-from copycat_env.engines import tasks
+from copycat_env.bench.forecast import Forecast
+from copycat_env.engines import worker
 from probes import wait_for
 
 AGENT = """
@@ -49,9 +53,9 @@ def job(tmp_path_factory):
 
 @pytest.mark.long
 @pytest.mark.parametrize("jobs", [2, 3])
-def test_any_number_of_jobs_gives_the_same_results(job, jobs):
+def test_any_number_of_jobs_gives_the_same_results(job, jobs, capsys):
     options, expected = job
-    assert benchmark(**options, jobs=jobs) == expected
+    assert benchmark(**options, jobs=jobs) == expected and "alone" not in capsys.readouterr().err
 
 
 @pytest.mark.long
@@ -77,8 +81,8 @@ def test_dask_gives_the_same_results_though_a_worker_is_killed_midway(job, clust
 @pytest.mark.long
 def test_a_cluster_without_workers_or_scheduler_is_an_error(cluster, monkeypatch):
     address, _, (scheduler, *workers) = cluster
-    for worker in workers:
-        worker.kill()
+    for each in workers:
+        each.kill()
     monkeypatch.setattr("copycat_env.engines.cluster._WORKERLESS_SECONDS", 1)
     with pytest.raises(CopycatError, match="has no worker"):
         benchmark("uniform", scheduler=address)
@@ -99,11 +103,70 @@ def test_a_scheduler_that_does_not_answer_is_one_line(copycat, listening):
     assert status == 2 and err.count("\n") == 1 and "no Dask scheduler answers" in err
 
 
-def test_an_agent_that_cannot_travel_is_named():
-    agent = Uniform()
-    agent.lock = threading.Lock()
-    with pytest.raises(CopycatError, match="cannot be sent to workers"):
-        benchmark(agent, jobs=2)
+@pytest.mark.slow
+def test_an_agent_that_cannot_travel_is_played_here_and_the_others_on_workers(capsys):
+    agents = {"stuck": Uniform(), "free": Uniform()}
+    agents["stuck"].connection = sqlite3.connect(":memory:")
+    assert benchmark(agents, [], episodes=50, jobs=2) == benchmark(agents, [], episodes=50)
+    assert capsys.readouterr().err == (
+        "Playing stuck in this process alone, since it cannot be sent to workers "
+        "(pickling stops at a Connection).\n"
+    )
+
+
+TABLED = """
+import numpy as np
+from copycat_env import Agent, Observer, Pulls
+
+TABLE = np.random.default_rng(0).random(500_000)  # 4 MB
+
+class Tabled(Agent):
+    def play(self, problem, rng):
+        return int((yield Pulls.of_arms(range(problem.n_arms), 2 + int(TABLE[0]))).argmax())
+
+class Learner(Observer):
+    def fit(self, problem, transcripts, best_arms, rng):
+        self.shares = np.bincount(best_arms, minlength=problem.n_arms)
+
+    def score(self, problem, transcript):
+        return self.shares * TABLE[1]
+"""
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("home", ["file", "script"])
+def test_shared_data_is_sent_once_and_taken_back(cluster, tmp_path, monkeypatch, capsys, home):
+    (client, sizes), names = (cluster[1], []), {"__name__": "__main__"}
+    (file := tmp_path / "tabled.py").write_text(TABLED)
+    exec(TABLED, names)
+    parts = [f"{file}:{n}" if home == "file" else names[n]() for n in ("Tabled", "Learner")]
+    submit = client.submit
+    monkeypatch.setattr(
+        client, "submit", lambda *a, **k: sizes.append(len(a[1])) or submit(*a, **k)
+    )
+    game = {"instance": "duel,dim=4", "budget": 8, "episodes": 6000, "rehearsals": 100}
+    assert benchmark(*parts, **game, scheduler=client) == benchmark(*parts, **game)
+    assert len(sizes) == 3 and max(sizes) < 50_000 and not capsys.readouterr().err
+    plugins = client.run(lambda dask_worker: list(dask_worker.plugins))
+    assert len(plugins) == 2 and "copycat" not in str(plugins)
+
+
+@pytest.mark.long
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("form", ["address", "client"])
+def test_a_scheduler_that_falls_silent_in_mid_run_is_given_up(cluster, monkeypatch, form):
+    address, client, (scheduler, *_) = cluster
+    record = Forecast.chunk_done
+    monkeypatch.setattr(
+        Forecast, "chunk_done", lambda *a: scheduler.send_signal(signal.SIGSTOP) or record(*a)
+    )
+    try:
+        with pytest.raises(CopycatError, match=r"the cluster at .* failed \(no reply\)"):
+            benchmark(
+                "uniform", [], episodes=10**6, scheduler=client if form == "client" else address
+            )
+    finally:
+        scheduler.send_signal(signal.SIGCONT)
 
 
 class Heavy(Observer):
@@ -145,12 +208,12 @@ def test_a_result_that_is_slow_to_download_is_fetched_once(cluster):
 def test_a_client_is_left_open_and_a_worker_on_another_version_is_one_line(cluster, monkeypatch):
     _, client, _ = cluster
     assert benchmark(episodes=9, observers=[], scheduler=client) == benchmark(None, [], episodes=9)
-    other = tasks._build() | {"linear-bandit-copycat": "7.0"}
-    monkeypatch.setattr(tasks, "_build", lambda: other)
+    other = worker._build() | {"linear-bandit-copycat": "7.0"}
+    monkeypatch.setattr(worker, "_build", lambda: other)
     with pytest.raises(CopycatError, match=r"a worker has linear-bandit-copycat .* has 7\.0; inst"):
         benchmark("uniform", scheduler=client)
     monkeypatch.undo()
-    client.run(exec, "import copycat_env.engines.tasks as t; del t.run_packed")  # as in an old one
+    client.run(exec, "import copycat_env.engines.worker as t; del t.run_packed")  # as in an old one
     with pytest.raises(CopycatError, match=r"\Athe cluster at .* this machine's versions.*\Z"):
         benchmark("uniform", scheduler=client)
 

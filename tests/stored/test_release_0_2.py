@@ -17,7 +17,11 @@ from probes import holds, lost_names
 SAMPLES = Path(__file__).with_name("release-0.2")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 # Internal names that are gone. None may be a class that a user's pickle could name.
-RETIRED = {"Game", "chance_of_being_best", "default_prior", "log_prior", "users_prior"}
+RETIRED = {"Game", "chance_of_being_best", "default_prior", "log_prior", "users_prior"} | {
+    *("Packer", "Result", "Snapshot", "as_witnessed", "definitions_of", "found_by_name"),
+    *("imports_by_name", "library_version", "nested", "parts_of_object", "run_packed"),
+    "users_module_of",
+}
 
 
 def unpickled(name):
@@ -71,7 +75,7 @@ def test_a_run_opens_and_keeps_its_work_unless_the_figures_have_changed(
     copycat, samples, request, is_changed
 ):
     if not is_changed:
-        request.getfixturevalue("as_in_version_0_2")
+        request.getfixturevalue("as_if_unchanged")
     stored = json.loads(Path("run/results.json").read_text())["results"]
     assert copycat("report", "run")[0] == 0
     rows = benchmark(**made_0_2.RUN, episodes=100, out="run")["results"]

@@ -157,7 +157,7 @@ def test_every_module_path_still_leads_to_its_names():
 
 
 @pytest.mark.slow
-def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, as_in_version_0_2):
+def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, as_if_unchanged):
     shutil.copytree(SAMPLES.with_name("format-2") / "half-finished", tmp_path / "run")
     resumed = benchmark(**made.RUNS["half-finished"], out=tmp_path / "run")
     assert holds(resumed, benchmark(**made.RUNS["half-finished"]))

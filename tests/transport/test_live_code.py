@@ -3,7 +3,9 @@
 Each agent here is either always right or always wrong, so a stale one shows at once.
 """
 
+import contextlib
 import importlib
+import io
 import pickle
 import subprocess
 import sys
@@ -13,7 +15,7 @@ from pathlib import Path
 import gymnasium as gym
 import pytest
 
-from copycat_env import ENV_ID, CopycatError, benchmark
+from copycat_env import ENV_ID, benchmark
 from copycat_env.transport.inventory import Inventory
 from copycat_env.transport.pickling import dumps
 
@@ -50,8 +52,12 @@ class Mine(Agent):
 """
 
 
-def error(agent, **options):
-    return benchmark(agent, [], **GAME, **options)["results"][0]["error_rate"]
+def error(agent, note=None, **options):
+    """The error rate. Workers must have played it, unless a note is expected."""
+    with contextlib.redirect_stderr(io.StringIO()) as said:
+        rate = benchmark(agent, [], **GAME, **options)["results"][0]["error_rate"]
+    assert note in said.getvalue() if note else "process alone" not in said.getvalue()
+    return rate
 
 
 def edit(name, old, new):
@@ -119,11 +125,12 @@ def test_a_helper_that_is_imported_only_in_play_travels_too(folder, cluster):
 
 
 @pytest.mark.slow
-def test_a_file_that_no_longer_gives_the_class_is_refused_for_workers(folder):
+def test_a_file_that_no_longer_gives_the_class_does_not_stop_the_workers(folder):
     agent = importlib.import_module("live_agent").Mine()
     edit("live_agent.py", "class Mine", "class Renamed")
-    with pytest.raises(CopycatError, match=r"cannot rebuild .*live_agent.py as you have it"):
-        error(agent, jobs=2)
+    assert error(agent, jobs=2) == 1
+    edit("live_agent.py", "class Renamed", "class 1")
+    assert error(agent, "a worker cannot rebuild your code (SyntaxError", jobs=2) == 1
 
 
 def test_a_file_spec_takes_its_own_helpers_as_they_are_now(folder):
@@ -201,6 +208,8 @@ def test_in_a_jupyter_kernel(folder, monkeypatch):
     printed = []
 
     def listen(message):
+        if message["content"].get("name") == "stderr":
+            assert "process alone" not in message["content"]["text"]
         if message["content"].get("name") == "stdout":
             printed.append(message["content"]["text"])
 
@@ -343,12 +352,11 @@ def test_sentinels_resources_and_decorated_functions_are_the_same_on_workers(fol
 
 
 @pytest.mark.slow
-def test_what_cannot_travel_is_refused_if_it_shows(folder, monkeypatch):
+def test_what_cannot_travel_is_played_here_if_it_shows(folder, monkeypatch):
     edit("live_helper.py", "return 1", "import math; return getattr(math, 'own_sign', 1)")
     monkeypatch.setattr("math.own_sign", -1, raising=False)
     assert error("live_agent:Mine") == 0
-    with pytest.raises(CopycatError, match="behaves differently on a worker"):
-        error("live_agent:Mine", jobs=2)
+    assert error("live_agent:Mine", "first episodes go differently there", jobs=2) == 0
 
 
 def test_a_file_named_in_parts_and_a_variable_belong_to_the_code(folder, monkeypatch):
