@@ -101,6 +101,6 @@ def _packed(jobs: Sequence[Job]) -> tuple[bytes, list[object]] | Failure:
     try:
         parcel, shared = pack([x for job in jobs for x in (*job.objects, *job.plugins)], inventory)
     except Exception as error:  # a user's __reduce__ may raise anything
-        cause = " or ".join(dict.fromkeys(inventory.opaque[:3])) or one_line(error)
-        return Failure(f"it cannot be sent to workers (pickling stops at {cause})")
+        causes = [f"{each} does not pickle" for each in inventory.opaque[:1]] or [one_line(error)]
+        return Failure(f"it cannot be sent to workers ({causes[0]})")
     return with_requirements(parcel, inventory.libraries), shared

@@ -55,8 +55,8 @@ def warnings_of(rows: list[Row], remedy: str) -> list[str]:
             notes.append(f"Note: the coding rule changed actions of {agent}; see problem.legal.")
         if not row.get("repeatable", True):
             notes.append(
-                f"Note: the results of {agent} will not repeat. It, an observer or the prior draws "
-                "on a generator other than rng, or it keeps state between episodes, which would "
+                f"Note: the results of {agent} will not repeat. It or an observer draws on a "
+                "generator other than rng, or it keeps state between episodes, which would "
                 "make its figures wrong; `copycat check` tells which."
             )
         if "withheld" in row:

@@ -24,7 +24,7 @@ from ..model.pulls import Pulls
 from ..observers.base import Observer, learns, suspicion, teach
 from ..plugins.modules import is_ours
 from ..secrecy.evaluator import TRAINING
-from ..trials.carry_over import refuse_carry_over, refuse_pooling
+from ..trials.carry_over import refuse_carry_over
 from ..trials.episodes import Outcome
 from ..trials.tally import Tally
 from ..trials.trial import WATCHED, Trial
@@ -56,13 +56,10 @@ class _Probe(Agent):
 def steady_fingerprint(trial: Trial) -> Fingerprint | None:
     """What the agent and observers do, if the same twice. Refuses an agent that keeps rewards."""
     first = None if trial.dry_run.draws_on_globals else _fingerprint(trial)
+    if _is_users_agent(trial.agent):
+        refuse_carry_over(trial)
     # Backwards, so that no episode follows the one that it followed before.
-    is_steady = first is not None and _repeats(trial, first, backwards=True)
-    if not is_steady:
-        refuse_carry_over(trial.label, trial.agent, trial.problem)
-    if plays_batches(trial.agent) and _is_users(trial.agent):
-        refuse_pooling(trial.label, trial.agent, trial.problem)
-    return first if is_steady else None
+    return first if first is not None and _repeats(trial, first, backwards=True) else None
 
 
 def _repeats(trial: Trial, fingerprint: Fingerprint, backwards: bool = False) -> bool:
@@ -71,7 +68,7 @@ def _repeats(trial: Trial, fingerprint: Fingerprint, backwards: bool = False) ->
 
 
 def _fingerprint(trial: Trial, backwards: bool = False) -> Fingerprint:
-    """Under one true θ, an agent that has learned it would look steady, so θs are the prior's."""
+    """The θs are the prior's, which vary, unless the agent can play only the true one."""
     episodes = trial.settings.episodes
     numbers = range(max(min(episodes // 16, _MOST), min(episodes + 1, _FEWEST)))
     if plays_batches(trial.agent):  # its draws depend on the size and the order of the batch
@@ -90,7 +87,7 @@ def _summaries(trial: Trial, outcomes: list[Outcome]) -> Fingerprint:
         seen = outcome.transcript
         when = seen.counts.cumsum()[seen.entry_run] / trial.problem.budget
         pulls = (when * np.cos(seen.entry_arm) * seen.entry_value).mean() if len(when) else 0
-        return [outcome.recommendation, len(seen), pulls, float(_projected(outcome.means))]
+        return [outcome.recommendation, len(seen), pulls]
 
     observers = [each for each in trial.observers.values() if _is_users(each)]
     scores = [_projected(_scores(trial, each, outcomes)) for each in observers]
@@ -131,11 +128,15 @@ def users_part(prior: Prior) -> object:
     return prior if _is_users(prior) else None
 
 
+def _is_users_agent(agent: Agent) -> bool:
+    is_adapter = type(agent).__module__.startswith("copycat_env.")  # as FunctionAgent is
+    return is_adapter or _is_users(agent)
+
+
 def has_users_code(trial: Trial) -> bool:
     """Whether anything of the user's plays a part: a class, a function or a model."""
-    parts = [trial.agent, *trial.observers.values()]
-    is_adapter = type(trial.agent).__module__.startswith("copycat_env.")  # as FunctionAgent is
-    return is_adapter or any(map(_is_users, parts)) or bool(users_part(trial.instance.prior))
+    others = any(map(_is_users, trial.observers.values())) or users_part(trial.instance.prior)
+    return _is_users_agent(trial.agent) or bool(others)
 
 
 def arithmetic() -> str:
@@ -166,11 +167,11 @@ class Replay:
             repeats = _repeats(self.trial, self.fingerprint)
             if not repeats and is_on_worker():
                 raise CopycatError(
-                    "its first episodes go differently there, so it depends on something that does "
+                    "the same episodes go differently there, so it depends on something that does "
                     "not travel, such as a data file or a change made to an installed package"
                 )
             if not repeats:
-                refuse_carry_over(self.trial.label, self.trial.agent, self.trial.problem)
+                refuse_carry_over(self.trial)
         return replace(chunk, unseeded=chunk.unseeded or not repeats)
 
 

@@ -129,7 +129,7 @@ class _Hasher(Pickler):
     def reducer_override(self, value: Any) -> Any:
         if value is tuple:
             return NotImplemented
-        if (parts := self._parts(value)) is not None:
+        if id(value) not in self._stand_ins and (parts := self._parts(value)) is not None:
             return tuple, (), parts  # as its state, which may refer back to it
         try:
             if (reduced := super().reducer_override(value)) is NotImplemented:

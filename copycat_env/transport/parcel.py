@@ -7,7 +7,7 @@ that the objects reach. So an edit, a reload or an assignment cannot part the tw
 import io
 import pickle
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
 from types import FunctionType
@@ -29,14 +29,17 @@ def pack(objects: Sequence[object], inventory: Inventory) -> tuple[bytes, list[o
     Those are the objects, and then the user's classes, functions and sentinels.
     """
     stand_ins: dict[int, Reduced] = {}
+    definitions = dict(inventory.definitions)
     with _by_value(inventory.sources):
         for (module, name), value in inventory.definitions.items():
             try:
                 Pickler(io.BytesIO()).dump(value)
             except Exception:  # an open file or a connection, which the module's text must make
-                stand_ins[id(value)] = _own, (module, name, Inventory(value).digest)
+                own = _own, (module, name, Inventory(value).digest)
+                definitions[module, name] = proxy = object()  # a dict or a list has no stand-in
+                stand_ins |= {id(value): own, id(proxy): own}
         pickler = Pickler(file := io.BytesIO(), stand_ins)
-        pickler.dump((objects, inventory.definitions))
+        pickler.dump((objects, definitions))
         met = (each for _, each in pickler.memo.copy().values())
         unique = [x for x in met if isinstance(x, type | FunctionType) or type(x) is object]
         shared = [*objects, *unique, *filter(is_sentinel, inventory.definitions.values())]
@@ -62,8 +65,8 @@ def unpack(parcel: bytes) -> list[object]:
 @contextmanager
 def _by_value(sources: Sources) -> Iterator[None]:
     """A context in which cloudpickle copies the classes of these modules."""
-    names: Iterable[str] = sources.keys() & sys.modules.keys()
-    modules = [sys.modules[n] for n in set(names) - cloudpickle.list_registry_pickle_by_value()]
+    names = sources.keys() & sys.modules.keys() - cloudpickle.list_registry_pickle_by_value()
+    modules = [sys.modules[name] for name in names]
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:

@@ -24,7 +24,13 @@ _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
 _CACHED = type(functools.cache(len))
 _FUNCTION_FIELDS = ("__defaults__", "__kwdefaults__", "__dict__", "__qualname__", "__module__")
 # The state of the process, and of no object that refers to it, as scipy.stats.norm does.
-_PROCESS_WIDE = ("os:environ", "random:_inst", "numpy.random.mtrand:_rand")
+_PROCESS_WIDE = (
+    "os:environ",
+    "sys:stdout",
+    "sys:stderr",
+    "random:_inst",
+    "numpy.random.mtrand:_rand",
+)
 
 
 class Pickler(cloudpickle.Pickler):  # type: ignore[misc]

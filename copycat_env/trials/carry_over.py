@@ -1,18 +1,18 @@
 """Randomisation tests of whether an agent carries rewards from one episode into another.
 
-Episodes that do not repeat prove nothing of the kind: the agent may have a generator of its own.
-So some episodes get loud rewards, under θ or -θ, and others have θ = 0. An honest agent's conduct
-in those is independent of the sign.
+Replays cannot settle that: an honest agent may have a generator of its own, and one that has summed
+many episodes names one arm every time. So some episodes get loud rewards, under θ or -θ by a coin's
+toss, and others have θ = 0. An honest agent's conduct in those is independent of the coin.
 """
 
 import copy
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 
-from ..drivers.batch_agent import BatchAgent, plays_batches
+from ..drivers.batch_agent import plays_batches
 from ..drivers.batches import most_episodes, play_batch
 from ..drivers.rounds import play_rounds, theta_of
 from ..drivers.streams import stream
@@ -21,69 +21,91 @@ from ..inputs.errors import PluginFault, Rule, Unsuitable
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..transport.inventory import Inventory
+from .trial import Trial
 
 _PHASE = "carry-over"
-_ROUNDS = 100
-_EVIDENT = 5.0  # by Hoeffding's inequality, chance gets this far once in 130,000 times
-_BATCH, _PAIRS = 24, 18  # episodes in a batch, and pairs of batches that must all be swayed
+_EPISODES = 24  # in a block, or a batch
+_LOUDNESS = 1000  # so that one episode outweighs the rewards of a long run
+_ROUNDS = 60
+# A bet on each round's sign: what it pays if wrong, undecided or right. By Ville's inequality,
+# an honest agent multiplies a stake by _EVIDENT with a probability of at most its inverse.
+_PAYOUTS = np.array([0.2, 0.6, 1.8])
+_EVIDENT = 1e6
 
 
-def refuse_carry_over(label: str, agent: Agent, problem: Problem) -> None:
-    """Raise if the rewards of earlier episodes sway the agent: its error would not be its own."""
+def refuse_carry_over(trial: Trial) -> None:
+    """Raise if the rewards of other episodes sway the agent: its error would not be its own."""
+    label, agent, problem = trial.label, trial.agent, trial.problem
     with suppress(Exception):  # the test's rewards are absurd, and the user's object is spared them
         agent = copy.deepcopy(agent)
-    theta, before = _loud_theta(problem), Variables(agent)
-    signs, leanings = stream(0, _PHASE, 0, "signs").choice([-1, 1], _ROUNDS), []
-    with _tolerant():
-        for number, sign in enumerate([0, *signs]):
-            # Doubling lets the latest rewards outweigh any running sum.
-            _leanings(agent, problem, number + 1, sign * 2.0**number * theta[None])
-            leanings.append(_leanings(agent, problem, 0, 0 * theta[None])[0])
-            if number == 1 and not Variables(agent).changed_since(before):
-                return
-    changes = np.sign(np.diff(np.reshape(leanings, (-1, 2)), axis=0))
-    if (np.abs(signs[: len(changes)] @ changes) > _EVIDENT * np.linalg.norm(changes, axis=0)).any():
-        names = ", ".join(Variables(agent).changed_since(before))
+    before, theta = Variables(agent), _loud_theta(problem)
+    with suppress(PluginFault, Unsuitable):
+        _leanings(agent, problem, 0, theta[None] / _LOUDNESS)
+    names = Variables(agent).changed_since(before)
+    # One loud episode tips a sum of rewards. A count of wins takes a block of them.
+    block = int(np.clip(trial.settings.episodes // 8, _EPISODES // 2, _EPISODES))
+    sizes = [min(_EPISODES, most_episodes(problem))] if plays_batches(agent) else [1, block]
+    blocks = (np.tile(theta, (size, 1)) for size in sizes)
+    if names and any(_is_evident(_across_episodes(agent, problem, each)) for each in blocks):
         raise PluginFault(
-            f"{label} keeps state between episodes ({names}): the rewards of earlier episodes "
-            "change what it does, so its figures would be wrong. Make its estimates, or the "
-            "library's policy, anew at the start of each episode; `copycat check` tests for this",
+            f"{label} keeps state between episodes ({', '.join(names)}): the rewards of earlier "
+            "episodes change what it does, so its figures would be wrong. Make its estimates, or "
+            "the library's policy, anew at the start of each episode; `copycat check` tests this",
             rule=Rule.STATELESS,
         )
-
-
-def refuse_pooling(label: str, agent: BatchAgent, problem: Problem) -> None:
-    """Raise if the rewards of some episodes in a batch sway the others."""
-    is_loud = np.arange(min(_BATCH, most_episodes(problem))) % 2 == 0
-    is_loud[-1] = True  # the first and last rows are likeliest to be copied
-    thetas = 100 * np.outer(is_loud, _loud_theta(problem))
-
-    def is_swayed(seed: int) -> bool:
-        with _tolerant():
-            up, down = (_leanings(agent, problem, seed, sign * thetas) for sign in (1, -1))
-            changes = np.sign(up - down)[~is_loud]
-            return bool((changes.sum(axis=0) > 1.5 * np.linalg.norm(changes, axis=0)).any())
-        return False
-
-    if all(map(is_swayed, range(_PAIRS))):
+    if plays_batches(agent) and _is_evident(_within_a_batch(agent, problem, theta)):
         raise PluginFault(
             f"{label} shares rewards between episodes of a batch, so its figures would be wrong; "
-            "look for a sum, mean or max over the axis of episodes. `copycat check` tests for this",
+            "look for a sum, mean or max over the axis of episodes. `copycat check` tests this",
             rule=Rule.SEPARATE,
         )
 
 
-@contextmanager
-def _tolerant() -> Iterator[None]:
-    """An agent may fail on absurd rewards, which is no fault of its own."""
+def _is_evident(rounds: Iterator[Floats]) -> bool:
+    """Each round says, of the recommendations and of the pulls, how far they followed the sign."""
+    stakes = np.ones(2)
+    # An agent may fail on absurd rewards, which is no fault of its own.
     with suppress(PluginFault, Unsuitable), warnings.catch_warnings(action="ignore"):
-        yield
+        for agreement in rounds:
+            stakes *= _PAYOUTS[1 + np.sign(agreement).astype(int)]
+            if not 1 < stakes.max() < _EVIDENT:
+                break
+    return bool(stakes.max() >= _EVIDENT)
+
+
+def _across_episodes(agent: Agent, problem: Problem, block: Floats) -> Iterator[Floats]:
+    """The same quiet episode after a block of θs of one sign, and after two more of the other."""
+
+    def after(seed: int, *signs: int) -> Floats:
+        for sign in signs:
+            _leanings(agent, problem, seed, sign * block)
+        return np.asarray(_leanings(agent, problem, seed, 0 * block[:1])[0])
+
+    for seed, sign in enumerate(_signs()):
+        yield sign * (after(seed, sign) - after(seed, -sign, -sign))
+        _leanings(agent, problem, seed, sign * block)  # so that a running sum does not drift
+
+
+def _within_a_batch(agent: Agent, problem: Problem, theta: Floats) -> Iterator[Floats]:
+    """The quiet episodes of a batch whose others have one sign, and then the other."""
+    is_loud = np.arange(min(_EPISODES, most_episodes(problem))) % 2 == 0
+    is_loud[-1] = True  # the first and last rows are likeliest to be copied
+    for seed, sign in enumerate(_signs()):
+        thetas = sign * np.outer(is_loud, theta)
+        first, second = (_leanings(agent, problem, seed, each) for each in (thetas, -thetas))
+        changes = sign * np.sign(first - second)[~is_loud]
+        total = changes.sum(axis=0)
+        yield np.where(np.abs(total) > 1.5 * np.linalg.norm(changes, axis=0), total, 0)
+
+
+def _signs() -> list[int]:
+    return list(stream(0, _PHASE, 0, "signs").choice([-1, 1], _ROUNDS))
 
 
 def _loud_theta(problem: Problem) -> Floats:
     theta = theta_of(problem, 0, _PHASE, 0)
     spread = float(np.ptp(problem.arms @ theta)) or 1.0
-    return theta * (problem.noise + problem.prior.scale) / spread
+    return _LOUDNESS * theta * (problem.noise + problem.prior.scale) / spread
 
 
 def _leanings(agent: Agent, problem: Problem, seed: int, thetas: Floats) -> Floats:
@@ -93,7 +115,7 @@ def _leanings(agent: Agent, problem: Problem, seed: int, thetas: Floats) -> Floa
         batch = play_batch(problem, agent, seed, range(len(thetas)), _PHASE, thetas)
         answers, transcripts = batch.recommendations.tolist(), list(batch.transcripts())
     else:
-        played = [play_rounds(problem, agent, seed, 0, _PHASE, theta) for theta in thetas]
+        played = [play_rounds(problem, agent, seed, n, _PHASE, x) for n, x in enumerate(thetas)]
         answers, transcripts = [x.recommendation for x in played], [x.transcript() for x in played]
     return np.column_stack([means[answers], [each.arm_counts @ means for each in transcripts]])
 

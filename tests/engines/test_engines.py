@@ -110,7 +110,7 @@ def test_an_agent_that_cannot_travel_is_played_here_and_the_others_on_workers(ca
     assert benchmark(agents, [], episodes=50, jobs=2) == benchmark(agents, [], episodes=50)
     assert capsys.readouterr().err == (
         "Playing stuck in this process alone, since it cannot be sent to workers "
-        "(pickling stops at a Connection).\n"
+        "(a Connection does not pickle).\n"
     )
 
 

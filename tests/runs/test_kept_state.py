@@ -1,0 +1,153 @@
+"""An agent that learns across episodes is refused, and one that only does not repeat is marked."""
+
+import numpy as np
+import pytest
+
+from copycat_env import (
+    Agent,
+    BatchAgent,
+    BatchPulls,
+    FunctionAgent,
+    Instance,
+    Observer,
+    PluginFault,
+    Pulls,
+    benchmark,
+)
+
+GAME = {"budget": 16, "episodes": 200, "rehearsals": 100}
+INSTANCES = [Instance(np.eye(4), [1, 0.8, 0, 0]), "independent,dim=2", "sphere,n_arms=8,dim=3"]
+GLOBAL = {}
+
+
+def summed(memory, means):
+    memory["sum"] = memory.get("sum", 0) + means
+    return memory["sum"]
+
+
+def previous(memory, means):
+    before, memory["last"] = memory.get("last", 0), means
+    return before + means
+
+
+def wins(memory, means):  # as a policy for rewards of 0 and 1 would keep
+    return summed(memory, means > means.mean())
+
+
+def late(memory, means):
+    memory["seen"] = memory.get("seen", 0) + 1
+    return summed(memory, means) if memory["seen"] > 200 else means
+
+
+def unseeded(memory, means):
+    return summed(memory, means + np.random.default_rng().normal(0, 0.1, len(means)))
+
+
+class Keeper(Agent):
+    def __init__(self, recall, is_global=False):
+        self.recall, self.memory = recall, None if is_global else {}
+
+    def choose(self, means):
+        return int(self.recall(GLOBAL if self.memory is None else self.memory, means).argmax())
+
+    def play(self, problem, rng):
+        return self.choose((yield Pulls.of_arms(range(problem.n_arms), 2)))
+
+    def learner(self, problem, pull, rng):
+        return self.choose(np.array([pull(arm, 2) for arm in range(problem.n_arms)]))
+
+
+class Batched(BatchAgent):
+    def __init__(self, choose):
+        self.choose = choose
+
+    def play_batch(self, problem, rng, episodes):
+        means = np.zeros((episodes, problem.n_arms))
+        for arm in range(problem.n_arms):
+            means[:, arm] = yield BatchPulls.of_arms(np.full(episodes, arm))
+        return self.choose(means, rng)
+
+
+FORMS = {
+    "generator": lambda keeper: keeper,
+    "function": lambda keeper: FunctionAgent(keeper.learner),
+    "batch": lambda keeper: Batched(lambda means, rng: [*map(keeper.choose, means)]),
+}
+
+
+@pytest.fixture(autouse=True)
+def forget():
+    GLOBAL.clear()
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("is_global", [False, True])
+@pytest.mark.parametrize("observers", [[], ["count"]])
+def test_rewards_kept_anywhere_by_any_form_are_refused(form, is_global, observers):
+    with pytest.raises(PluginFault, match="keeps state between episodes") as refusal:
+        benchmark(FORMS[form](Keeper(summed, is_global)), observers, instance=INSTANCES[0], **GAME)
+    assert ("the global GLOBAL" in str(refusal.value)) == is_global
+
+
+@pytest.mark.parametrize("recall", [summed, previous, wins, unseeded])
+@pytest.mark.parametrize("instance", INSTANCES)
+def test_however_they_are_kept_and_on_whatever_game(recall, instance):
+    with pytest.raises(PluginFault, match=r"keeps state between episodes \(self.memory\)"):
+        benchmark(Keeper(recall), [], instance=instance, **GAME)
+
+
+@pytest.mark.slow
+def test_workers_a_folder_and_the_suite_refuse_it_too(copycat, tmp_path):
+    for options in ({"jobs": 2}, {"out": "run"}):  # its state tells only once the run is under way
+        with pytest.raises(PluginFault, match="keeps state"):
+            benchmark(Keeper(late), [], instance=INSTANCES[0], **GAME, **options)
+    assert not (tmp_path / "run/results.json").exists()
+    (tmp_path / "kept.py").write_text(
+        "import numpy as np\nTOTALS = {}\ndef learner(problem, pull, rng):\n"
+        "    totals = TOTALS.setdefault(problem.n_arms, np.zeros(problem.n_arms))\n"
+        "    totals += [pull(arm) for arm in range(problem.n_arms)]\n"
+        "    return int(totals.argmax())\n"
+    )
+    status, out, err = copycat("suite", "--agent", "kept.py:learner")
+    assert status == 1 and not out and "the global TOTALS" in err
+
+
+@pytest.mark.parametrize("instance", INSTANCES)
+def test_a_batch_that_pools_its_episodes_is_refused(instance):
+    pooling = Batched(lambda means, rng: (means + means.mean(axis=0)).argmax(axis=1))
+    with pytest.raises(PluginFault, match="shares rewards between episodes of a batch"):
+        benchmark(pooling, [], instance=instance, **GAME)
+
+
+def shifting(means, rng):  # a draw of Beta takes more or fewer numbers, by its parameters
+    return rng.beta(1 + 5 * (means > 0), 0.5).argmax(axis=1)
+
+
+def cached(memory, means):
+    memory["scratch"], memory["episodes"] = means, memory.get("episodes", 0) + 1
+    return memory.setdefault(len(means), np.ones(len(means))) * means
+
+
+def own_generator(memory, means):
+    memory["scratch"] = means
+    return means + memory.setdefault("rng", np.random.default_rng(0)).normal(size=len(means))
+
+
+@pytest.mark.parametrize("instance", INSTANCES)
+@pytest.mark.parametrize("form", FORMS)
+def test_a_cache_is_fine_and_a_generator_of_ones_own_does_not_repeat(instance, form):
+    agents = [*(FORMS[form](Keeper(each)) for each in (cached, own_generator)), Batched(shifting)]
+    rows = benchmark(agents, [], instance=instance, **GAME)["results"]
+    assert [row["repeatable"] for row in rows] == [True, False, True]
+
+
+class Moody(Observer):
+    def fit(self, problem, transcripts, best_arms, rng):
+        self.weights = np.random.default_rng().random(problem.n_arms)
+
+    def score(self, problem, transcript):
+        return self.weights
+
+
+def test_nor_does_an_observer_with_one():
+    assert not benchmark("uniform", Moody(), **GAME)["results"][0]["repeatable"]
