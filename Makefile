@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo quick test test-all lint speed
+.PHONY: demo quick test test-all test-libraries lint speed
 
 demo: $(VENV)/.core
 	$(BIN)/copycat bench
@@ -15,6 +15,13 @@ test: $(VENV)/.dev
 
 test-all: test
 	$(BIN)/pytest -n auto --dist worksteal -m long
+
+# In an environment of their own, as they hold other packages to older versions.
+test-libraries:
+	$(PYTHON) -m venv $(VENV)/libraries
+	$(VENV)/libraries/bin/pip install --quiet --requirement requirements-dev.txt \
+		jax "minari[create,hdf5]" tianshou torchrl
+	$(VENV)/libraries/bin/pytest -q tests/product/test_docs.py -k libraries
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

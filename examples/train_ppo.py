@@ -20,6 +20,7 @@ from copycat_env import ENV_ID, benchmark
 from copycat_env.rl import AutoRecommend, DiscreteArms, LeaderFirst, SB3VecEnv
 
 GAME: dict[str, Any] = {"instance": "independent,dim=8", "budget": 48, "coding": "none"}
+SEEDS = 2000  # set aside for each --seed: training takes the first 256, and scoring a later one
 Row = dict[str, Any]
 
 
@@ -46,15 +47,14 @@ def train(secrecy_weight: float, steps: int, seed: int) -> PPO:
 def trial(name: str, weight: float, steps: int, args: argparse.Namespace) -> Row:
     """Train and save a model, then score it against a Chloe who rehearses on that model."""
     path = args.out / f"{name}.zip"
-    train(weight, steps, args.seed).save(path)
+    train(weight, steps, SEEDS * args.seed).save(path)
     observers = ["count", "trained"] if steps else []
     return score(name, SB3Agent(path), observers, args)
 
 
 def score(name: str, agent: SB3Agent | str, observers: list[str], args: argparse.Namespace) -> Row:
     sizes = {"episodes": args.episodes, "rehearsals": max(args.episodes // 4, 40)}
-    # Training uses the seeds from args.seed to args.seed + 255.
-    results = benchmark({name: agent}, observers, **GAME, **sizes, seed=args.seed + 1000)
+    results = benchmark({name: agent}, observers, **GAME, **sizes, seed=SEEDS * args.seed + 1000)
     row: Row = results["results"][0]
     return row
 

@@ -250,5 +250,8 @@ def _row(trial: Trial, tally: Tally, reason: str | None) -> dict[str, Any]:
     if reason is not None:
         return head | {"skipped": reason}
     is_weak = may_understate(trial.problem, trial.observers, tally.has_sums)
-    doubt = {"may_understate": is_weak and tally.adaptive is not False}
+    doubt: dict[str, Any] = {"may_understate": is_weak and tally.adaptive is not False}
+    seeds = getattr(trial.agent, "_training_seeds", lambda: range(0))()
+    if trial.settings.seed in seeds:
+        doubt |= {"training_seeds": [seeds[0], seeds[-1]]}
     return head | tally.figures(trial.problem.n_arms) | doubt

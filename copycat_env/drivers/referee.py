@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..inputs.errors import PluginFault, Rule
+from ..inputs.arrays import numbers
+from ..inputs.errors import CopycatError, PluginFault, Rule
 from ..inputs.labels import brief
 from ..model.agent import Agent, name_of
 from ..model.batch_pulls import BatchPulls
@@ -63,8 +64,8 @@ class Referee:
 
     def recommendation(self, value: object) -> int:
         """The arm that an episode ends by naming."""
-        is_integer = isinstance(value, int | np.integer) and not isinstance(value, bool)
-        if is_integer and 0 <= (arm := int(value)) < self._n_arms:  # type: ignore[call-overload]
+        arm = value.tolist() if hasattr(value, "tolist") else value  # of NumPy, torch or JAX
+        if isinstance(arm, int) and not isinstance(arm, bool) and 0 <= arm < self._n_arms:
             return int(arm)
         raise self._bad_answer(value, "an arm's index, an int")
 
@@ -72,8 +73,8 @@ class Referee:
         """The arms that a batch ends by naming."""
         need = f"an arm's index for each of the {self._episodes} episodes, as ints"
         try:
-            arms = np.array(value)
-        except (TypeError, ValueError):
+            arms = numbers("the arms", value)
+        except CopycatError:
             raise self._bad_answer(value, need) from None
         if arms.shape != (self._episodes,) or arms.dtype.kind not in "iu":
             raise self._bad_answer(value, need)

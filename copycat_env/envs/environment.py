@@ -21,10 +21,11 @@ from .belief import Belief, Observation
 from .options import METADATA, Game
 from .rendering import render
 from .seeding import Seeded
+from .spec import Specified
 from .watched import Watched
 
 
-class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
+class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Action]):
     """Find the best arm of a linear bandit while a copycat, Chloe, watches every pull.
 
     ## Actions
@@ -43,6 +44,8 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
 
     ## Start
     θ is the instance's own if it has one, and is drawn from the prior otherwise.
+    `reset(seed=s)` and the resets after it play the very episodes that `benchmark(seed=s)` scores,
+    and that seed is 0 by default. Score a policy with a seed that it was not trained on.
 
     ## End
     After `budget` pulls, one more step names the arm with its largest coefficient. Chloe does not
@@ -185,6 +188,7 @@ class LinearBanditCopycatEnv(Seeded, Watched, gym.Env[Observation, Action]):
     ) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         recommended = recommendation(action, self.problem.n_arms, self._ties)
         correct, best_arm = verdict(self._means, recommended)
+        self._recommended = recommended
         rewards, added = self._game.settle(
             self._means[None], np.array([recommended]), lambda: [self.transcript], self._history
         )

@@ -30,6 +30,18 @@ METADATA: dict[str, Any] = {"render_modes": ["ansi", "rgb_array"], "render_fps":
 OBJECTIVES = ("payoff", "identify")
 
 
+class UnknownOption(CopycatError, TypeError):
+    """Has the type and the words of Python's own error: TorchRL tries keywords by those."""
+
+    @classmethod
+    def of(cls, name: str) -> "UnknownOption":
+        """The error for this keyword."""
+        advice = str(unknown("environment option", name, options_of(Game)))
+        if name == "autoreset_mode":
+            advice = 'give it to make_vec as vector_kwargs={"autoreset_mode": ...}'
+        return cls(f"unexpected keyword argument {name!r}: {advice}")
+
+
 class Game:
     """An environment's checked options, which `LinearBanditCopycatEnv` describes."""
 
@@ -51,7 +63,7 @@ class Game:
         **others: object,
     ) -> None:
         if others:
-            raise unknown("environment option", next(iter(others)), options_of(Game))
+            raise UnknownOption.of(next(iter(others)))
         if arms is not None and instance is not None:
             raise CopycatError("give either instance or arms, not both")
         if arms is None and theta is not None:

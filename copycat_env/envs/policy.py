@@ -85,12 +85,19 @@ class PolicyAgent(StreamedAgent):
     """
 
     batched = False
+    _reads_observations = True
 
     def __init__(self, policy: Policy, batched: bool = False) -> None:
         self.policy, self.batched = policy, batched
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         return super().play(problem, rng) if self.batched else follow(self.policy, problem, rng)
+
+    def _act(self, observation: Any) -> Any:
+        """The action for one observation."""
+        if not self.batched:
+            return self.policy(observation)
+        return numbers("the actions", self.policy(np.asarray(observation)[None]))[0]
 
     def _plays_batches(self) -> bool:
         return self.batched and type(self).play is PolicyAgent.play

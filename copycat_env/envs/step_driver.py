@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
@@ -10,16 +11,17 @@ import gymnasium as gym
 import numpy as np
 
 from ..drivers.protocol import run_episode
-from ..inputs.arrays import Floats
-from ..inputs.errors import CopycatError
+from ..inputs.arrays import Floats, numbers
+from ..inputs.errors import CopycatError, PluginFault
 from ..inputs.labels import brief
 from ..inputs.limits import MAX_SEED, whole
-from ..model.agent import Agent
+from ..model.agent import Agent, name_of
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..plugins import make_agent
 from .environment import LinearBanditCopycatEnv
 from .interface import Interface
+from .policy import PolicyAgent
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,8 @@ def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) ->
     """Drive an agent through `env.step`, wrappers included, for one episode.
 
     Payoffs come from `info["payoff"]`, so any objective and any reward wrapper will do. If the
-    agent stops short of the budget, the steps that are left pass with nothing played.
+    agent stops short of the budget, the steps that are left pass with nothing played. A
+    `PolicyAgent` is shown the wrapped observations, and its actions go to the wrappers as they are.
 
     Args:
         env: an environment from `gym.make(ENV_ID)`.
@@ -61,12 +64,15 @@ def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) ->
             "play sends a coefficient for each arm, and the agent's own recommendation; "
             "take off the wrappers that change those"
         )
-    env.reset(seed=None if seed is None else whole("seed", seed, 0, MAX_SEED))
+    seen, _ = env.reset(seed=None if seed is None else whole("seed", seed, 0, MAX_SEED))
+    is_altered = not np.array_equal(seen, inner._belief.observation())
 
-    def step(action: Floats, last: bool = False) -> dict[str, Any]:
-        _, _, terminated, truncated, info = env.step(action.astype(np.float32))
+    def step(action: Any, last: bool = False) -> dict[str, Any]:
+        nonlocal seen
+        action = numbers("the action", action).astype(np.float32)
+        seen, _, terminated, truncated, info = env.step(action)
         if (terminated or truncated) and not last:
-            raise CopycatError("a wrapper ended the episode early; allow it budget + 1 steps")
+            raise _EndedEarly("a wrapper ended the episode early; allow it budget + 1 steps")
         return info
 
     def answer(pulls: Pulls) -> Floats:
@@ -75,13 +81,34 @@ def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) ->
             means[row] = sum(step(action)["payoff"] for _ in range(count)) / count
         return means
 
-    recommended = run_episode(player, inner.problem, inner.agent_stream(), answer)
-    inner.rest()
-    for _ in range(inner.steps_left):
-        step(np.zeros(n_arms))
-    info = step(np.eye(1, n_arms, recommended)[0], last=True)
+    if isinstance(player, PolicyAgent) and type(player).play is PolicyAgent.play:
+        inner._ties = inner.agent_stream()  # as in the benchmark, ties are the agent's to break
+        try:
+            for left in range(inner.steps_left, -1, -1):
+                info = step(player._act(seen), last=not left)
+        except _EndedEarly:
+            raise
+        except Exception as error:
+            raise PluginFault.caught(name_of(player), error) from error
+    else:
+        recommended = run_episode(player, inner.problem, inner.agent_stream(), answer)
+        inner.rest()
+        for _ in range(inner.steps_left):
+            step(np.zeros(n_arms))
+        info = step(np.eye(1, n_arms, recommended)[0], last=True)
+        is_altered |= not np.array_equal(seen, inner._belief.observation())
+        if is_altered and getattr(player, "_reads_observations", False):
+            warnings.warn(
+                f"{name_of(player)} was shown the raw observations, and not the wrappers'; "
+                "to show it those, play a plain PolicyAgent(function)",
+                stacklevel=2,
+            )
     transcript = inner.transcript
-    return Episode(recommended, info["best_arm"], transcript.n_pulls, transcript)
+    return Episode(inner._recommended, info["best_arm"], transcript.n_pulls, transcript)
+
+
+class _EndedEarly(CopycatError):
+    pass
 
 
 def _rows(pulls: Pulls, n_arms: int) -> Generator[Floats, None, None]:

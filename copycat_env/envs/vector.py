@@ -25,6 +25,7 @@ from .belief import Belief, Observation
 from .options import METADATA, Game
 from .rendering import render
 from .seeding import Seeded
+from .spec import Specified
 from .watched import Watched
 
 Step = tuple[Observation, Floats, NDArray[np.bool_], NDArray[np.bool_], dict[str, Any]]
@@ -33,11 +34,17 @@ _USE_SYNC = 'give make_vec vectorization_mode="sync"'
 _NOISE_BLOCK = 512  # pulls whose noise is drawn at once, since each copy has a stream of its own
 
 
-class LinearBanditCopycatVectorEnv(Seeded, Watched, VectorEnv[Observation, Action, NDArray[Any]]):
+class LinearBanditCopycatVectorEnv(
+    Seeded, Specified, Watched, VectorEnv[Observation, Action, NDArray[Any]]
+):
     """`num_envs` copies of `LinearBanditCopycatEnv`, with the same options.
 
-    Copy i plays exactly as a single environment with seed `seed + i`. Episodes have one length,
-    so all copies end together. The step after that resets them and ignores its actions.
+    Copy i plays exactly as a single environment with seed `seed + i`. So nearby seeds overlap:
+    seeds 0 and 1 share all their copies but one. For independent runs, keep seeds `num_envs` apart,
+    and keep the seed of `benchmark`, 0 by default, outside those of training.
+
+    Episodes have one length, so all copies end together. The step after that resets them and
+    ignores its actions.
 
     Args:
         num_envs: the number of copies.

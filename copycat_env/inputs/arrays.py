@@ -43,7 +43,12 @@ class ReadOnly:
 def numbers(name: str, values: object) -> NDArray[Any]:
     """`values` as an array of real numbers. It is not copied if it is one already."""
     try:
-        array = np.asarray(values)
+        try:
+            array = np.asarray(values)
+        except (RuntimeError, TypeError):  # a tensor with a gradient, on a GPU, or of bfloat16
+            if not hasattr(values, "tolist"):
+                raise
+            array = np.asarray(values.tolist())
         if array.dtype.kind == "O" and values is not None:
             array = array.astype(np.float64)
     except (TypeError, ValueError) as error:

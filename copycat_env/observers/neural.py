@@ -83,7 +83,8 @@ class NeuralObserver(Observer):
         if self._arms is None or not np.array_equal(self._arms, problem.arms):
             raise CopycatError(
                 "the neural observer has not rehearsed on these arms; call its fit method first, "
-                "or train with the callback copycat_env.rl.TeachChloe"
+                "or train with the callback copycat_env.rl.TeachChloe. To evaluate on another "
+                'environment, hand her over: envs.env_method("use_observer", teach_chloe.observer)'
             )
 
     def score(self, problem: Problem, transcript: Transcript) -> Floats:

@@ -59,6 +59,14 @@ def warnings_of(rows: list[Row], remedy: str) -> list[str]:
                 "generator other than rng, or it keeps state between episodes, which would "
                 "make its figures wrong; `copycat check` tells which."
             )
+        if "training_seeds" in row:
+            first, last = row["training_seeds"]
+            seeds = f"seed {first}" if first == last else f"seeds {first} to {last}"
+            notes.append(
+                f"Note: {agent} was trained with {seeds}, which this run's seed overlaps, so it "
+                "may be scored on episodes that it was trained on. Train and score it with "
+                "different seeds."
+            )
         if "withheld" in row:
             notes.append(
                 f"Note: the secrecy figures of {agent} are withheld, since they are impossible: "

@@ -16,6 +16,7 @@ _LATER_KEYS = (
     "mean_pulls",
     "mean_energy",
 )
+_REMARKS = ("may_understate", "withheld", "repeatable")
 _SETTINGS = ("instance", "budget", "noise", "coding", "seed")
 
 
@@ -36,7 +37,7 @@ def records(results: Document) -> list[Row]:
         record |= {key: stated[key] for key in stated if key not in record}
         blind = row.get("observers", {}).get("prior", {})
         record |= {f"blind_{key}": blind.get(key) for key in ("equivocation_bits", "copy_rate")}
-        found.append(record | {key: row.get(key) for key in ("may_understate", "withheld")})
+        found.append(record | {key: row.get(key) for key in _REMARKS})
     return found
 
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from .extra import require_sb3
 from .sb3_agent import SB3Agent
-from .wrappers import AutoRecommend, DiscreteArms, LeaderFirst, PosteriorReward
+from .wrappers import AutoRecommend, DiscreteArms, FullInfo, LeaderFirst, PosteriorReward
 
 if TYPE_CHECKING:
     from .callbacks import LogRates, TeachChloe
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 __all__ = [
     "AutoRecommend",
     "DiscreteArms",
+    "FullInfo",
     "LeaderFirst",
     "LogRates",
     "PosteriorReward",

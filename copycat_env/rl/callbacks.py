@@ -1,6 +1,7 @@
 """Stable-Baselines3 callbacks: one teaches Chloe during training, and one logs how it goes."""
 
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,13 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ..drivers.streams import stream
 from ..envs.interface import Interface
-from ..inputs.errors import CopycatError
+from ..inputs.errors import CopycatError, PluginFault
 from ..inputs.limits import whole
 from ..model.coding import Action
 from ..model.problem import Problem
+from ..model.transcript import Transcript
 from ..model.transcripts import Transcripts
+from ..observers.base import suspicion
 
 
 def _problem_of(envs: VecEnv, user: BaseCallback) -> Problem:
@@ -23,12 +26,39 @@ def _problem_of(envs: VecEnv, user: BaseCallback) -> Problem:
     return problem
 
 
+def _has_verdict(info: dict[str, Any]) -> bool:
+    """Whether the episode has ended, and was not cut short by a time limit."""
+    return bool(info.get("best_arm", -1) >= 0)
+
+
+def _evaluation_envs(callback: object) -> Iterator[VecEnv]:
+    """The `eval_env` of a callback, and of all those within it."""
+    if isinstance(envs := getattr(callback, "eval_env", None), VecEnv):
+        yield envs
+    for inner in [*getattr(callback, "callbacks", []), getattr(callback, "callback", None)]:
+        if isinstance(inner, BaseCallback):
+            yield from _evaluation_envs(inner)
+
+
+def _is_untaught(envs: VecEnv, problem: Problem) -> bool:
+    """Whether this is the same game, with an observer who cannot score until she is taught."""
+    if not envs.has_attr("problem") or envs.get_attr("problem", 0)[0] != problem:
+        return False
+    try:
+        observer = envs.env_method("current_observer", indices=0)[0]
+        suspicion(observer, problem, [Transcript(problem.n_arms)])
+    except PluginFault:
+        return True
+    return False
+
+
 class TeachChloe(BaseCallback):
     """Keeps teaching the environment's observer on the latest episodes of training.
 
     Make the environment with `observer="neural"`, or with any observer that has her method
     `learn`. `secrecy_weight` then charges for what she knows when each episode ends: she is taught
-    between rollouts, so never on an episode before she has judged it.
+    between rollouts, so never on an episode before she has judged it. The environment of an
+    `EvalCallback` gets her too, unless its own observer can score already.
 
     Args:
         episodes: she gets a lesson once this many have ended, and when `learn` ends. She sees
@@ -42,6 +72,7 @@ class TeachChloe(BaseCallback):
         super().__init__()
         self._lesson_size = whole("episodes", episodes, 1, 10**6)
         self._ended: list[tuple[Action, int]] = []
+        self._evaluated: list[VecEnv] = []
 
     def _on_training_start(self) -> None:
         envs = self.training_env
@@ -55,6 +86,11 @@ class TeachChloe(BaseCallback):
         self._rng = stream(self.model.seed or 0, "teaching", self.num_timesteps, "observer")
         self._length = Interface.of(envs.observation_space).episode_length(self._problem.budget)
         self._latest: deque[Action] = deque(maxlen=self._length)  # steps, of all copies
+        self._evaluated = [
+            each
+            for each in _evaluation_envs(self.locals.get("callback"))
+            if each in self._evaluated or _is_untaught(each, self._problem)
+        ]
         self._teach()  # with no episodes, which starts a new Chloe at the prior
 
     def _on_step(self) -> bool:
@@ -63,7 +99,7 @@ class TeachChloe(BaseCallback):
         # An episode that began before this call of `learn` is not whole, and is left out.
         if len(self._latest) == self._length and np.any(self.locals["dones"]):
             pulls = np.stack(self._latest, axis=1)[:, : self._problem.budget]
-            ends = ((copy, info) for copy, info in enumerate(infos) if "best_arm" in info)
+            ends = ((copy, info) for copy, info in enumerate(infos) if _has_verdict(info))
             self._ended += [(pulls[copy].copy(), info["best_arm"]) for copy, info in ends]
         return True
 
@@ -80,7 +116,8 @@ class TeachChloe(BaseCallback):
         best_arms = np.array([arm for _, arm in self._ended], dtype=np.int64)
         self._ended = []
         self.observer.learn(self._problem, transcripts, best_arms, self._rng)
-        self.training_env.env_method("use_observer", self.observer)  # other processes get a copy
+        for envs in (self.training_env, *self._evaluated):
+            envs.env_method("use_observer", self.observer)  # other processes get a copy
 
 
 class LogRates(BaseCallback):
@@ -113,7 +150,7 @@ class LogRates(BaseCallback):
     def _on_step(self) -> bool:
         ended = [self.locals["infos"][copy] for copy in np.flatnonzero(self.locals["dones"])]
         for info in ended:
-            if "correct" in info:  # and not cut short by a time limit
+            if _has_verdict(info):
                 self._latest.append((not info["correct"], info["copied"]))
                 self._episodes += 1
                 if self._episodes % self._window == 0:

@@ -26,6 +26,7 @@ class SavedModel:
     interface: Interface
     statistics: Any  # a VecNormalize, or None
     explores_by_state: bool  # SB3's gSDE
+    training_seeds: range  # of the environments; empty if it was given none, or is untrained
 
     @classmethod
     def load(cls, model: bytes, statistics: bytes | None) -> "SavedModel":
@@ -55,7 +56,9 @@ class SavedModel:
                 "it needs VecNormalize. If it does, add the option vecnormalize=stats.pkl.",
                 file=sys.stderr,
             )
-        return cls(policy, n_arms, interface, normaliser, bool(data.get("use_sde")))
+        seed = data.get("seed") if data.get("num_timesteps") else None
+        seeds = range(0) if seed is None else range(seed, seed + (data.get("n_envs") or 1))
+        return cls(policy, n_arms, interface, normaliser, bool(data.get("use_sde")), seeds)
 
 
 def _opened(model: bytes) -> tuple[dict[str, Any], Any]:

@@ -31,6 +31,7 @@ class SB3Agent(StreamedAgent):
     """
 
     _statistics: bytes | None = None
+    _reads_observations = True
 
     def __init__(
         self,
@@ -64,6 +65,9 @@ class SB3Agent(StreamedAgent):
     def _depends_on(self) -> list[object]:
         layers = sorted({type(each) for each in self._saved.policy.modules()}, key=str)
         return [self._model, self._statistics, layers]
+
+    def _training_seeds(self) -> range:
+        return self._saved.training_seeds
 
     def _play_streams(self, problem: Problem, streams: Sequence[np.random.Generator]) -> BatchPlay:
         saved = self._saved

@@ -136,3 +136,28 @@ class PosteriorReward(GameWrapper):
     def __init__(self, env: gym.Env[Any, Any]) -> None:
         super().__init__(env)
         self._inner.pay_posterior()
+
+
+class FullInfo(GameWrapper):
+    """Gives `info` the same keys after a reset and every step, as Minari needs to record it.
+
+    Until the episode ends, `correct` is False and `best_arm` is -1. After a reset, `payoff` and
+    `chloe` are zero. Tell the end by `terminated`.
+
+    Args:
+        env: an environment from `gym.make(ENV_ID)`, wrapped or not.
+    """
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, self._filled(info)
+
+    def step(self, action: Any) -> Step:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        return observation, reward, terminated, truncated, self._filled(info)
+
+    def _filled(self, info: dict[str, Any]) -> dict[str, Any]:
+        copied = {"copied": 0.0} if self._inner._game.reports_copies else {}
+        return self._inner._silence() | {"correct": False, "best_arm": -1} | copied | info

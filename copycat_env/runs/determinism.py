@@ -1,4 +1,4 @@
-"""The determinism check: a fingerprint of a trial's first episodes, for later plays to match.
+"""The determinism check: a fingerprint of a few episodes of a trial, for later plays to match.
 
 They are played again at once, after the scored episodes, on each worker and when a run resumes.
 That notices a difference whatever its cause, so long as it shows in those episodes.
@@ -27,10 +27,11 @@ from ..secrecy.evaluator import TRAINING
 from ..trials.carry_over import refuse_carry_over
 from ..trials.episodes import Outcome
 from ..trials.tally import Tally
-from ..trials.trial import WATCHED, Trial
+from ..trials.trial import Trial
 
 Fingerprint = list[list[float]]  # a few numbers for each episode
 
+_CHECK = "check"  # a phase that is neither scored nor trained on
 _FEWEST, _MOST = 8, 32  # episodes
 _PROBED = 3  # episodes whose rewards are kept
 
@@ -73,23 +74,24 @@ def _fingerprint(trial: Trial, backwards: bool = False) -> Fingerprint:
     numbers = range(max(min(episodes // 16, _MOST), min(episodes + 1, _FEWEST)))
     if plays_batches(trial.agent):  # its draws depend on the size and the order of the batch
         numbers, backwards = range(min(_MOST, most_episodes(trial.problem))), False
-    for phase in [SCORED] if trial.instance.theta is None else [WATCHED, SCORED]:
+    for phase in (_CHECK, SCORED):
         try:
             outcomes = trial.play_as_one(phase, numbers[::-1] if backwards else numbers)
-            return _summaries(trial, sorted(outcomes, key=lambda each: each.number))
+            in_order = sorted(outcomes, key=lambda each: each.number)
+            return _summaries(trial, in_order, is_shown=phase == _CHECK)
         except (Unsuitable, PluginFault):  # the run itself will tell of those, if it meets them
             continue
     return []
 
 
-def _summaries(trial: Trial, outcomes: list[Outcome]) -> Fingerprint:
+def _summaries(trial: Trial, outcomes: list[Outcome], is_shown: bool) -> Fingerprint:
     def summary(outcome: Outcome) -> list[float]:
         seen = outcome.transcript
         when = seen.counts.cumsum()[seen.entry_run] / trial.problem.budget
         pulls = (when * np.cos(seen.entry_arm) * seen.entry_value).mean() if len(when) else 0
         return [outcome.recommendation, len(seen), pulls]
 
-    observers = [each for each in trial.observers.values() if _is_users(each)]
+    observers = [each for each in trial.observers.values() if is_shown and _is_users(each)]
     scores = [_projected(_scores(trial, each, outcomes)) for each in observers]
     return np.column_stack([list(map(summary, outcomes)), *scores]).tolist()  # type: ignore[no-any-return]
 

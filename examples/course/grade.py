@@ -21,7 +21,7 @@ from pathlib import Path
 from grading import reports
 from grading.bundle import Bundle, open_zip
 from grading.marking import Result, mark
-from grading.roster import Student, students_in
+from grading.roster import Student, are_moodle_groups, students_in
 from grading.rubric import Part, Rubric
 
 ASSIGNMENTS = {
@@ -89,6 +89,7 @@ def arguments() -> tuple[argparse.Namespace, Rubric]:
     add("--seed", help="any text; one seed gives one set of games and episodes")
     add("--out", type=Path, help="a folder for results.json, or for a class's files")
     add("--title", help="the assignment's name in Canvas, for canvas.csv (Assignment N)")
+    add("--groups", action="store_true", help="Moodle's download is of group submissions")
     add("--seconds", type=float, help="the time limit of each part (the rubric's)")
     args = parser.parse_args()
     if args.folder and not args.folder.exists():
@@ -133,7 +134,13 @@ def main() -> None:
     results = grade_class(marker, roster(args.folder, args.out), args.out)
     reports.write_gradebook(args.out / "gradebook.csv", rubric, results)
     reports.write_leaderboard(args.out / "leaderboard.csv", results)
-    reports.write_imports(args.out, args.title or f"Assignment {args.assignment}", results)
+    are_groups = args.groups or are_moodle_groups([student for student, _ in results])
+    title = args.title or f"Assignment {args.assignment}"
+    reports.write_imports(args.out, title, results, are_groups)
+    if are_groups:
+        print("There is no moodle.csv, as Moodle imports no group's ID; use gradebook.csv by hand.")
+    elif (args.out / "moodle.csv").exists():
+        print("If these are groups, do not upload moodle.csv: their IDs would pass for students'.")
     print(f"The gradebook of {len(results)} students and the leaderboard are in {args.out}")
     if failed := [student.key for student, result in results if result is None]:
         sys.exit(f"The grader failed on {failed}, whose rows have no marks; see the errors above")

@@ -4,7 +4,9 @@ import io
 import json
 import re
 import shutil
+import sys
 import tarfile
+from datetime import UTC, datetime
 from pathlib import PurePosixPath
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -14,7 +16,9 @@ from classroom import COURSE, only, script, sheet
 from grading import bundle
 from grading.bundle import Bundle, restored
 from grading.definitions import trimmed
+from grading.programs import program_in
 from grading.roster import students_in
+from grading.work import Work
 
 RIGHT = """import numpy as np
 
@@ -293,3 +297,67 @@ def test_a_notebook_keeps_what_a_definition_rests_on_and_no_experiment():
     names = {}
     exec(trimmed("\n".join([NEEDED, *EXPERIMENTS]), "answer"), names)
     assert names["answer"]() == 6 * 2 + 5 + 3 + 1
+
+
+@pytest.mark.parametrize(
+    "loop", ["[{} for {}]", "{{{} for {}}}", "{{1: {} for {}}}", "sum({} for {})"]
+)
+def test_a_comprehensions_variable_is_its_own_on_every_python(loop):
+    program = f"ridge = 1\ndef answer(): return ridge\nx = {loop.format('1 / 0', 'ridge in [2]')}"
+    exec(trimmed(program, "answer"), names := {})
+    assert names["answer"]() == 1
+
+
+MAGICAL = [
+    "%%time\nx = (1\n    != 2)\nx = (x + 6\n    % 4)",
+    "%matplotlib inline\ntext = '''\n%d\n!'''\nx = len(text) - 2",
+    "%%capture out\n!echo it's (\nfiles = !ls\nfor n in [3]:\n    %time x = n\n    !ls",
+    "!pip install a \\\n  b\nprint?\nx = %time 1 + 2",
+    "\n  %load_ext a\n  x = 3",
+    "get_ipython().run_cell_magic('time', '', 'x = 3\\n')",
+]
+
+
+@pytest.mark.parametrize("cell", MAGICAL)
+@pytest.mark.parametrize("has_ipython", [True, False])
+def test_a_cell_with_magics_means_the_same_with_and_without_ipython(cell, has_ipython, monkeypatch):
+    if not has_ipython:
+        monkeypatch.setitem(sys.modules, "IPython.core.inputtransformer2", None)
+    others = ["%%script false\nx = 0", "%%bash\nls -l | wc", "%%time\ndef oops(:"]
+    program = program_in("a.ipynb", notebook(cell, *others).encode())
+    exec(program.text, names := {})
+    assert names["x"] == 3 and program.notes == ["code cell 4 has a syntax error, and was skipped."]
+
+
+def test_numbers_in_a_name_or_a_file_are_not_taken_for_canvas_ids(tmp_path):
+    names = ["ann_5001_90001_a.py", "12_5002_90002_a.py", "13_LATE_5003_90003_1_a.py"]
+    names += ["team_1_5004_90004_a.py", "bo_5005_90005_20251010_a.py", "7_5006_text.html"]
+    names += ["5007_90007_2_a.py"]
+    students = students_in(folder_of(tmp_path, dict.fromkeys(names, "")))
+    assert sorted(each.id for each in students) == [str(n) for n in range(5001, 5008)]
+    assert [each.name for each in students if each.late] == ["13"]
+    alone = students_in(folder_of(tmp_path / "alone", {names[1]: ""}))
+    assert [(each.name, each.id) for each in alone] == [("12", "5002")]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "words", "is_imported"),
+    [("Jo Doe_7", [], 1), ("Owls_7", ["--groups"], 0), ("Team A_7", [], 0), ("Standard", [], 0)],
+)
+def test_moodle_gets_the_time_of_grading_and_no_groups(tmp_path, name, words, is_imported):
+    files = {f"{name}_assignsubmission_file/best_arm.py": RIGHT}
+    start = datetime.now(UTC).replace(microsecond=0)
+    (row,) = gradebook(folder_of(tmp_path / "in", files), tmp_path, *words).values()
+    assert row["total"] == "20.0" and (tmp_path / "moodle.csv").exists() == is_imported
+    for line in sheet(tmp_path / "moodle.csv") if is_imported else []:
+        assert datetime.fromisoformat(line["Last modified (grade)"]) >= start
+
+
+def test_a_model_that_was_unpacked_among_other_files_stands_for_the_missing_one(tmp_path):
+    model = {"data": "{}", "policy.pth": "weights", "policy.optimizer.pth": ""}
+    files = model | {"learn.py": RIGHT, "secretive.model": zipped(model | {"data": "[]"})}
+    work = Work(Bundle([("", folder_of(tmp_path, files))]), "learn.py")
+    found = [str(path) for name in ("accurate.zip", "secretive.zip") for path in work.models(name)]
+    assert found == ["unpacked.zip", "secretive.model"] and ".model" in work.notes[0]
+    assert list(map(str, work.programs)) == ["learn.py"]

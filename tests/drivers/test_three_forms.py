@@ -200,10 +200,12 @@ def test_a_function_has_the_global_generators_seeded_for_it_and_then_restored():
     seen = []
     agent = FunctionAgent(lambda problem, pull, rng: seen.append(draws()) or 0)
     np.random.seed(1), random.seed(1)  # noqa: NPY002
-    figures([agent, Delegating(agent)], [], episodes=8)
+    figures([agent], [], episodes=3)
+    direct, seen[:] = seen[:], []
+    figures([Delegating(agent)], [], episodes=3)
     after = draws()
     np.random.seed(1), random.seed(1)  # noqa: NPY002
-    assert after == draws() and len(seen) > 16 and len(set(seen)) == 8
+    assert after == draws() and seen == direct and len(set(seen)) > 3
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,11 @@ def page_id(page):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("page", RUN_HERE, ids=page_id)
-def test_a_pages_examples_run_in_order(page, copycat, tmp_path):
+def test_a_pages_examples_run_in_order(page, copycat, tmp_path, monkeypatch):
+    if page.stem == "libraries":
+        for library in ("torchrl", "tianshou", "minari", "jax"):
+            pytest.importorskip(library, reason="run by make test-libraries")
+        monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     names = {"__name__": "__main__"}
     for kind, text in BLOCK.findall(page.read_text()):

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from copycat_env import benchmark
+from copycat_env import PolicyAgent, benchmark
 from probes import ROOT, margin, run_notebook
 
 EXAMPLES = ROOT / "examples"
@@ -30,6 +30,14 @@ def test_the_training_example_writes_its_models_table_and_plot(tmp_path):
         "untrained.zip",
         "secrecy.png",
     }
+
+
+@pytest.mark.long
+def test_reinforce_learns_to_err_less_than_uniform_play():
+    script = runpy.run_path(str(EXAMPLES / "reinforce.py"))
+    agents = [PolicyAgent(script["train"](60).act, batched=True), "uniform"]
+    learned, uniform = benchmark(agents, [], **script["GAME"], episodes=8000)["results"]
+    assert learned["error_rate"] < uniform["error_rate"] - margin(0.3, 8000, 8000)
 
 
 def run_example(name, *words):

@@ -1,3 +1,4 @@
+from collections import Counter
 from types import GeneratorType
 
 import numpy as np
@@ -173,5 +174,8 @@ def test_nothing_secret_can_be_reached_from_what_observers_and_agents_are_handed
     assert not reachable_numbers(*for_agents)[0] & thetas
     assert "987654321" not in repr(vars(for_agents[1].bit_generator.seed_seq))
     # Training, selection, calibration and scoring share no episode.
-    assert len(trained_on) == 40 and not trained_on & set(scored)
-    assert len(scored) == len(set(scored)) == 20 + 40 + 30
+    # Those of the determinism check are a fifth kind, and the only ones that she meets again.
+    replayed = {each for each, times in Counter(scored).items() if times > 1}
+    assert len(replayed) == (32 if form == "batch" else 8)
+    assert len(trained_on - replayed) == 40 and trained_on & set(scored) == replayed
+    assert len(set(scored) - replayed) == 20 + 40 + 30

@@ -17,6 +17,8 @@ _CLUTTER = re.compile(
 _COPY_MARKS = re.compile(r"(?i)^copy[ +_]of[ +_]|([ +_]*\(\d+\)|-\d+|[ +_-]+copy([ +_]\d+)?)+$")
 _TARS = (".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
 _MODEL_PARTS = {"data", "policy.pth"}
+_IN_MODEL = re.compile(r"data|.*\.pth|_stable_baselines3_version|system_info\.txt")
+UNPACKED = PurePosixPath("unpacked.zip")  # stands for a model that has lost its name
 Opener = Callable[[], IO[bytes] | None]
 
 
@@ -128,14 +130,15 @@ class Bundle:
                 yield archive.joinpath(*parts), opener
 
     def _rezip_models(self) -> None:
-        """Some browsers unpack a model as they download it."""
-        for folder in {path.parent for path in self.files if path.name == "policy.pth"}:
-            inside = [path for path in self.files if path.parent == folder]
-            if folder.name and {path.name for path in inside} >= _MODEL_PARTS:
+        """Some browsers unpack a model into a folder, and Gradescope into the submission itself."""
+        for folder in sorted({path.parent for path in self.files if path.name == "policy.pth"}):
+            inside = [x for x in self.files if x.parent == folder and _IN_MODEL.fullmatch(x.name)]
+            if {path.name for path in inside} >= _MODEL_PARTS:
                 with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
                     for path in inside:
                         archive.writestr(path.name, self.files.pop(path))
-                self._keep(folder.with_name(f"{folder.name}.zip"), packed.getvalue())
+                name = folder.with_name(f"{folder.name}.zip") if folder.name else UNPACKED
+                self._keep(name, packed.getvalue())
 
     def write(self, folder: Path) -> dict[Path, PurePosixPath]:
         """Write each file, and again under its restored name. Return what each place holds."""

@@ -1,12 +1,13 @@
 """Which names a program defines, and which of its top-level statements a definition rests on."""
 
 import ast
+import copy
 import re
 import symtable
 from collections.abc import Iterator
 from contextlib import suppress
 
-from .programs import parsed
+from .magics import parsed
 
 _DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 _IMPORTS = (ast.Import, ast.ImportFrom)
@@ -63,10 +64,23 @@ def trimmed(text: str, name: str) -> str:
     return "\n".join(line if number in lines else "" for number, line in numbered)
 
 
+class _Uninlined(ast.NodeTransformer):
+    """Makes each comprehension a generator, which has a scope of its own in Python 3.12 too."""
+
+    def visit(self, node: ast.AST) -> ast.AST:
+        node = self.generic_visit(node)
+        if isinstance(node, ast.DictComp):
+            return ast.GeneratorExp(ast.Tuple([node.key, node.value], ast.Load()), node.generators)
+        if isinstance(node, ast.ListComp | ast.SetComp):
+            return ast.GeneratorExp(node.elt, node.generators)
+        return node
+
+
 def _scopes(statement: ast.stmt) -> Iterator[symtable.SymbolTable]:
     """The statement's own scope, and then those inside it."""
+    scoped = _Uninlined().visit(copy.deepcopy(statement))
     with suppress(SyntaxError):  # such as a stray `nonlocal`, which running it will report
-        tables = [symtable.symtable(ast.unparse(statement), "submission", "exec")]
+        tables = [symtable.symtable(ast.unparse(scoped), "submission", "exec")]
         while tables:
             yield (table := tables.pop())
             tables += table.get_children()

@@ -1,20 +1,14 @@
 """The Python in a file that was handed in: a script, a notebook, or text pasted into a web form."""
 
-import ast
 import codecs
 import html
 import json
 import re
-import textwrap
 from dataclasses import dataclass, field
 from importlib.util import decode_source
 
-_MAGICS = {  # each becomes Python, in this order
-    r"^([ \t]*)%time[ \t]+": r"\1",
-    r"^%run (?:-i )?(?:\S*/)?(\w+)(?:\.py)?[ \t]*$": r"from \1 import *",
-    r"^([ \t]*)(?:\w[\w, ]*=[ \t]*)?[%!](?:.*\\\n)*.*": r"\1pass",
-    r"^(\?+[\w.]+|[\w.]+\?+)[ \t]*$": "pass",
-}
+from .magics import parsed, without_magics
+
 _WRITES_FILE = re.compile(
     r"(?s)\s*%%writefile +(-a +|--append +)?(?:\./|/content/)?([\w./-]+) *\n(.*)"
 )
@@ -37,17 +31,10 @@ def program_in(name: str, contents: bytes) -> Program | None:
     text = _decoded(contents)
     if name.endswith(".ipynb") or re.match(r'\s*\{\s*"(cells|nbformat|metadata)"', text):
         return _from_notebook(text)
-    text = _without_magics(_from_page(text) if name.endswith(".html") else text)
+    text = without_magics(_from_page(text) if name.endswith(".html") else text)
     if name.endswith(".py"):
         return Program(text, notes=[] if parsed(text) else ["it has a syntax error."])
     return Program(text) if re.search(r"(?m)^(def|class) ", text) and parsed(text) else None
-
-
-def parsed(text: str) -> ast.Module | None:
-    try:
-        return ast.parse(text)
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        return None
 
 
 def _decoded(contents: bytes) -> str:
@@ -59,14 +46,6 @@ def _decoded(contents: bytes) -> str:
         except (SyntaxError, UnicodeError, LookupError):
             text = contents.decode("cp1252", "replace")
     return re.sub(r"\r\n?", "\n", text)
-
-
-def _without_magics(text: str) -> str:
-    """What IPython takes, such as `!pip install`, as Python. If nothing mends it, it stays."""
-    plain = text
-    for magic, python in _MAGICS.items():
-        plain = re.sub(magic, python, plain, flags=re.MULTILINE)
-    return next(filter(parsed, [text, plain, textwrap.dedent(plain), plain.lstrip()]), text)
 
 
 def _from_page(page: str) -> str:
@@ -89,8 +68,8 @@ def _from_notebook(text: str) -> Program:
             appends, path, body = written.groups()
             name = "/".join(re.findall(r"[\w-][\w.-]*", path))
             program.files[name] = (program.files.get(name, "") if appends else "") + body + "\n"
-        elif parsed(code := _without_magics(source)):
+        elif parsed(code := without_magics(source)):
             program.text += f"{code}\n\n"
-        elif not source.lstrip().startswith("%%"):
+        else:
             program.notes.append(f"code cell {number} has a syntax error, and was skipped.")
     return program

@@ -3,6 +3,7 @@
 import csv
 import json
 import math
+from datetime import UTC, datetime
 from pathlib import Path
 from textwrap import indent
 
@@ -111,16 +112,18 @@ def write_leaderboard(path: Path, students: Class) -> None:
     _write_sheet(path, ["rank", "student", "total", *figures, "format"], rows)
 
 
-def write_imports(folder: Path, title: str, students: Class) -> None:
+def write_imports(folder: Path, title: str, students: Class, are_groups: bool = False) -> None:
     """canvas.csv or moodle.csv, with just the columns that their importers take."""
+    # Moodle skips a row that is older than the grade that it has, and so would skip a regrade.
+    now = datetime.now(UTC).isoformat(timespec="seconds")
     known = [(student, result) for student, result in students if result and student.id.isdecimal()]
     if rows := [[s.name, s.id, "", "", "", r.total] for s, r in known if s.system == "canvas"]:
         head = ["Student", "ID", "SIS User ID", "SIS Login ID", "Section", title]
         _write_sheet(folder / "canvas.csv", head, rows, "utf-8")
     if rows := [
-        [f"Participant {student.id}", student.name, result.total, "-", _reasons(result)]
+        [f"Participant {student.id}", student.name, result.total, now, _reasons(result)]
         for student, result in known
-        if student.system == "moodle"
+        if student.system == "moodle" and not are_groups
     ]:
         head = ["Identifier", "Full name", "Grade", "Last modified (grade)", "Feedback comments"]
         _write_sheet(folder / "moodle.csv", head, rows, "utf-8")
@@ -130,7 +133,7 @@ def _write_sheet(
     path: Path, head: list[str], rows: list[list[object]], encoding: str = "utf-8-sig"
 ) -> None:
     def inert(cell: object) -> object:  # a spreadsheet would run a name such as =1+1
-        is_formula = isinstance(cell, str) and cell != "-" and cell.lstrip()[:1] in tuple("=+-@")
+        is_formula = isinstance(cell, str) and cell.lstrip()[:1] in tuple("=+-@")
         return f"'{cell}" if is_formula else cell
 
     with path.open("w", newline="", encoding=encoding, errors="replace") as file:

@@ -7,16 +7,18 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib.resources.abc import Traversable
 from pathlib import Path
+from statistics import median
 
 from .bundle import is_clutter, open_zip
 
 _MOODLE = re.compile(
     r"(?s)(?P<name>.+?)(?:_(?P<id>\d+))?_assignsubmission_[a-z]+(?:_(?P<file>.*))?"
 )
-_CANVAS = re.compile(
-    r"(?s)(?:(?P<name>.*?)_)??(?P<late>LATE_|late_)?(?P<id>\d+|anon_[A-Za-z0-9]{5})_"
-    r"(?:\d+_|(?=(?:text|link)\.html$))(?P<file>.+)"
+_CANVAS = re.compile(  # what follows the name
+    r"(?s)(?P<late>LATE_|late_)?(?P<id>\d+|anon_[A-Za-z0-9]{5})_"
+    r"(?:(?P<attachment>\d+)_|(?=(?:text|link)\.html$))(?P<file>.+)"
 )
+_GROUP = re.compile(r"(?i)\b(team|group)(\b|\d)")
 _DATE = re.compile(r"(^|_)20\d\d_(0[1-9]|1[0-2])_")  # whose numbers would pass for Canvas's IDs
 
 
@@ -40,13 +42,22 @@ def students_in(download: Traversable, leave_out: object = None) -> list[Student
     """Every file or folder goes to a student, unless it is clutter such as `.DS_Store`."""
     entries = list(_entries(download, leave_out))
     folders = {each.name for each in entries if each.is_dir()}
+    plain = [each[0] for each in map(_canvas_readings, entries) if len(each) == 1]
+    usual = {key: median(len(x[key]) for x in plain) for key in ("id", "attachment") if plain}
     students: dict[str, Student] = {}
     for entry in entries:
-        found, file = _handed_in_by(entry, folders)
+        found, file = _handed_in_by(entry, folders, usual)
         student = students.setdefault(found.key, found)
         student.places.append((file, entry))
         student.late = found.late or student.late
     return list(students.values())
+
+
+def are_moodle_groups(students: list[Student]) -> bool:
+    """Whether the names show it. Moodle names a group's files just as it does a student's."""
+    found = [each for each in students if each.system == "moodle"]
+    has_default_group = any(not each.id for each in found)
+    return has_default_group or (bool(found) and all(_GROUP.search(each.name) for each in found))
 
 
 def _listing(folder: Traversable, leave_out: object = None) -> list[Traversable]:
@@ -118,18 +129,41 @@ def _has_code(folder: Traversable) -> bool:
     return any(map(counts, _listing(folder)))
 
 
-def _naming(entry: Traversable) -> tuple[str, dict[str, str]] | None:
+def _canvas_readings(entry: Traversable) -> list[dict[str, str]]:
+    """Each way to read `name_user_attachment_file`: a name or a file may have numbers in it too."""
+    text = entry.name
+    starts = [each.end() for each in re.finditer("_", text)]
+    has_no_name = re.match(r"(LATE_)?anon_|LATE_", text)
+    found = [
+        match.groupdict("") | {"name": text[: max(start - 1, 0)]}
+        for start in ([0] if has_no_name else [*starts, 0])
+        if (match := _CANVAS.fullmatch(text, start))
+        and not _DATE.search(text[: match.start("file")])
+        and not text[:start].endswith("_LATE_")
+    ]
+    return [] if entry.is_dir() else found
+
+
+def _oddness(reading: dict[str, str], usual: dict[str, float]) -> float:
+    return sum(abs(len(reading[key]) - length) for key, length in usual.items() if reading[key])
+
+
+def _naming(
+    entry: Traversable, usual: dict[str, float] | None = None
+) -> tuple[str, dict[str, str]] | None:
+    """Of Canvas's readings the first, unless another's IDs are nearer the class's in length."""
     if match := _MOODLE.fullmatch(entry.name):
         return "moodle", match.groupdict("")
-    match = _CANVAS.fullmatch(entry.name)
-    if match and not entry.is_dir() and not _DATE.search(entry.name[: match.start("file")]):
-        return "canvas", match.groupdict("")
+    if readings := _canvas_readings(entry):
+        return "canvas", min(readings, key=lambda each: _oddness(each, usual or {}))
     return None
 
 
-def _handed_in_by(entry: Traversable, folders: set[str]) -> tuple[Student, str]:
+def _handed_in_by(
+    entry: Traversable, folders: set[str], usual: dict[str, float]
+) -> tuple[Student, str]:
     """The student, and the name that they gave the file; for a folder, none."""
-    if naming := _naming(entry):
+    if naming := _naming(entry, usual):
         system, parts = naming
         late = bool(parts["late"]) if "late" in parts else None
         return Student(parts["name"], parts["id"], late, system), parts["file"]

@@ -4,7 +4,7 @@ import re
 from functools import cache
 from pathlib import Path, PurePosixPath
 
-from .bundle import Bundle, is_model, latest_first, restored
+from .bundle import UNPACKED, Bundle, is_model, latest_first, restored
 from .definitions import meanings, trimmed
 from .programs import Program, program_in
 
@@ -22,6 +22,12 @@ class Work:
         self._written_by: dict[PurePosixPath, PurePosixPath] = {}  # a notebook
         self.programs: dict[PurePosixPath, Program] = {}
         self.notes = list(bundle.notes)
+        if UNPACKED in bundle.files:
+            self.notes.append(
+                f"A model was unpacked as it was uploaded, and lost its name. It is {UNPACKED} "
+                "here, and stands for any model that is missing. If you uploaded two, one has "
+                "overwritten the other: change .zip to .model in their names, and upload again."
+            )
         for path in list(bundle.files):
             self._read(path)
 
@@ -45,7 +51,7 @@ class Work:
         under = [path for path in files if stem in str(path).lower() and is_model(files[path])]
         named = [path for path in under if stem in path.name.lower()]
         exact = [path for path in named if restored(path.name).lower() == wanted]
-        return self._distinct(exact or named or under)
+        return self._distinct(exact or named or under or [x for x in [UNPACKED] if x in files])
 
     def scripts(self, subject: str) -> list[PurePosixPath]:
         """The files that define it; or else the one that should have, so as to tell why not."""
