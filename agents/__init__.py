@@ -4,6 +4,7 @@ from copycat_env.rl import SB3Agent
 
 from .bayes_gap import BayesGap
 from .decoy import Decoy
+from .feint import Feint
 from .g_optimal import GOptimal
 from .gse import GSE
 from .halving import SequentialHalving
@@ -26,6 +27,7 @@ __all__ = [
     "BayesGap",
     "CodedSecureBAI",
     "Decoy",
+    "Feint",
     "GOptimal",
     "ODLinBAI",
     "Peace",

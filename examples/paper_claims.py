@@ -18,20 +18,13 @@ from scipy.stats import norm
 
 from copycat_agents import CodedSecureBAI
 from copycat_env import ENV_ID, Instance, benchmark, play
+from feint_claims import FeintClaims, Row, Table, error
 
-Row = dict[str, Any]
-Table = Iterator[list[object]]  # the heading first
 DIMS = [4, 8, 16, 32, 64, 128, 256]
 
 
-class Claims:
-    """A method for each table of the page. `share` scales the numbers of episodes."""
-
-    def __init__(self, figures: Path, share: float) -> None:
-        self.figures, self.share = figures, share
-
-    def size(self, episodes: int) -> int:
-        return max(40, round(episodes * self.share))
+class Claims(FeintClaims):
+    """A method for each table of the page."""
 
     def run(self, agent: str, episodes: int, watched: bool = False, **settings: Any) -> Row:
         rehearsals = self.size(2000 if watched else 0)
@@ -72,37 +65,39 @@ class Claims:
         for instance, budget, agents in games:
             for agent in agents:
                 row = self.run(agent, 4000, watched=True, instance=instance, budget=budget)
-                figures = bits(row, ("equivocation", "leaked", "information"))
+                figures = bits(row)
                 copies = (f"{row['observers'][by]['copy_rate']:.3f}" for by in ("count", "trained"))
                 yield [f"`{instance}`, {budget:,}", f"`{agent}`", *figures, *copies]
 
     def trade(self) -> Table:
-        yield ["agent", "error rate", "bits left", "bits leaked"]
+        yield ["agent", "error rate", "bits left", "bits leaked", "information"]
         lists = [
             f"{name},size={size}" for name in ("shortlist", "decoy") for size in (2, 4, 6, 8, 16)
         ]
-        agents = [*lists, "secure", "secure,decoder=joint", "weighing"]
+        feints = [f"feint,bits={each}" for each in (0, 0.25, 0.5, 1)]
+        agents = [*lists, *feints, "secure", "secure,decoder=joint", "weighing"]
         rows = [self.run(agent, 10_000, watched=True, coding="sums") for agent in agents]
         for row in rows:
             yield [f"`{row['agent']}`", error(row), *bits(row)]
-        plot_trade(rows[:5], rows[5:10], rows[10:], self.figures / "trade.png")
+        plot_trade(rows[:5], rows[5:10], rows[10:14], rows[14:], self.figures / "trade.png")
 
     def limit(self) -> Table:
-        yield ["size", "T", "copy rate", "error", "on the twin", "exponent × H / T", "its limit"]
+        yield ["agent", "T", "copy rate", "error", "on the twin", "exponent × H / T", "its limit"]
         dim, gap, points = 32, 0.05, []
         means = np.r_[1 - 2 * gap, 1 - gap, np.zeros(dim - 2)]
         games = (
             f"duel,dim={dim},gap={gap}",
             Instance(np.eye(dim), prior=lambda r: r.permutation(means)),
         )
-        for size in (2, 4, 8, 16, 32):
-            agent, game = f"decoy,size={size}", {"budget": 4000 * size, "coding": "bounded"}
+        budgets = {f"decoy,size={size}": 4000 * size for size in (2, 4, 8, 16, 32)}
+        for agent, budget in (budgets | {"feint": 64_000}).items():
+            game = {"budget": budget, "coding": "bounded"}
             copied = self.run(agent, 4000, watched=True, instance=games[0], **game)["copy_rate"]
             rows = [self.run(agent, 10_000, instance=each, **game) for each in games]
             score = norm.isf(max(0.5, *(row["errors"] for row in rows)) / rows[0]["episodes"])
-            points.append((size, copied, score**2 / (gap**2 * game["budget"])))
+            points.append((agent.partition("=")[2], copied, score**2 / (gap**2 * budget)))
             figures = [f"{each:.2g}" for each in (points[-1][2], 4 * copied)]
-            yield [size, f"{game['budget']:,}", f"{copied:.3f}", *map(error, rows), *figures]
+            yield [f"`{agent}`", f"{budget:,}", f"{copied:.3f}", *map(error, rows), *figures]
         plot_limit(points, self.figures / "limit.png")
 
     def decoding(self) -> Table:
@@ -183,16 +178,8 @@ class Claims:
         )
 
 
-def error(row: Row) -> str:
-    rate, low, high = (
-        np.format_float_positional(each, 2, fractional=False, trim="-")
-        for each in (row["error_rate"], *row["error_interval"])
-    )
-    return f"{rate} [{low}, {high}]" if row["errors"] else f"< {high}"
-
-
-def bits(row: Row, kinds: tuple[str, ...] = ("equivocation", "leaked")) -> Iterator[str]:
-    for kind in kinds:
+def bits(row: Row) -> Iterator[str]:
+    for kind in ("equivocation", "leaked", "information"):
         value, (low, high) = row[f"{kind}_bits"], row[f"{kind}_interval"]
         yield f"{value:z.2f} ± {max(value - low, high - value):.2f}"
 
@@ -234,14 +221,16 @@ def decoding_miss(dim: int, budget: int, rng: np.random.Generator) -> float:
     return float(decoded - means[best])
 
 
-def plot_trade(lists: list[Row], decoys: list[Row], coded: list[Row], path: Path) -> None:
+def plot_trade(
+    lists: list[Row], decoys: list[Row], feints: list[Row], coded: list[Row], path: Path
+) -> None:
     figure = Figure(figsize=(7, 4), layout="constrained")
     axes = figure.subplots()
 
     def draw(rows: list[Row], style: str, label: str, names: list[str]) -> None:
         rates = np.array([row["error_rate"] or row["error_interval"][1] / 10 for row in rows])
         spans = np.abs(np.array([row["error_interval"] for row in rows]).T - rates)
-        bits = [row["leaked_bits"] for row in rows]
+        bits = [row["information_bits"] for row in rows]
         axes.errorbar(bits, rates, spans, fmt=style, label=label)
         for name, row, *point in zip(names, rows, bits, rates, strict=True):
             name += "" if row["errors"] else ": no error seen"
@@ -250,22 +239,30 @@ def plot_trade(lists: list[Row], decoys: list[Row], coded: list[Row], path: Path
     sizes = [row["agent"].partition("=")[2] for row in lists]
     draw(lists, "o-", "plain arms: shortlist, by size", ["2: od-linbai", *sizes[1:-1], ""])
     draw(decoys, "D-", "plain arms: decoy, by size", [*sizes[:-1], "16: uniform"])
+    draw(feints, "^-", "plain arms: feint, by bits", ["0", "0.25", "0.5", "1"])
     draw(coded, "s", "sums of arms", ["secure (the paper)", "secure, joint decoder", "weighing"])
-    axes.set(xlabel="bits leaked to Chloe", ylabel="error rate", yscale="log", xlim=(-0.2, 3.6))
+    axes.set(
+        xlabel="mutual information that Chloe gains, in bits",
+        ylabel="error rate",
+        yscale="log",
+        xlim=(-0.2, 3.6),
+    )
     axes.set_title("16 arms, 2000 pulls: lower and further left is better")
     axes.margins(y=0.1)
-    axes.legend(loc="lower left")
+    axes.legend(loc="lower center", fontsize=9)
     figure.savefig(path, dpi=110)
 
 
-def plot_limit(points: list[tuple[int, float, float]], path: Path) -> None:
+def plot_limit(points: list[tuple[str, float, float]], path: Path) -> None:
     figure = Figure(figsize=(7, 3.8), layout="constrained")
     axes, rates = figure.subplots(), np.array([1 / 40, 0.6])
     axes.fill_between(rates, 4 * rates, 4, color="#e4e4e4")
     axes.loglog(rates, 4 * rates, "k-", label="the limit: no learner is above it")
-    axes.loglog(*np.transpose(points)[1:], "D-", color="C1", label="decoy, by size")
+    *decoys, feint = np.array([each[1:] for each in points])
+    axes.loglog(*np.transpose(decoys), "D-", color="C1", label="decoy, by size")
+    axes.loglog(*feint, "^", color="C2", label="feint")
     for size, *point in points:
-        axes.annotate(str(size), point, (5, -11), textcoords="offset points", fontsize=9)
+        axes.annotate(size, point, (5, -11), textcoords="offset points", fontsize=9)
     axes.set_xticks([2.0**-n for n in range(1, 6)], [f"1/{2**n}" for n in range(1, 6)])
     axes.set_xticks([], minor=True)
     axes.set(xlabel="copy rate", ylabel="error exponent × H / T", xlim=rates, ylim=(0.008, 4))
@@ -294,16 +291,21 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=docs, help="where to write the page and plots")
     parser.add_argument("--share", type=float, default=1, help="of the episodes, for a quick look")
     parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--table", action="append", help="rewrite only this one, such as trade")
     args = parser.parse_args()
     (args.out / "figures").mkdir(parents=True, exist_ok=True)
     claims = Claims(args.out / "figures", args.share)
     page = (docs / "paper.md").read_text(encoding="utf-8")
     slot = re.compile(r"(<!-- (\w+) -->\n\n)(?:\|.*\n)*")
     # The slowest table goes first, so that the others fill the second core.
-    names = sorted((match[2] for match in slot.finditer(page)), key="exponents".__ne__)
+    names = sorted(
+        args.table or (match[2] for match in slot.finditer(page)), key="exponents".__ne__
+    )
     filled = Parallel(args.jobs)(delayed(claims.markdown)(name) for name in names)
     tables = dict(zip(names, filled, strict=True))
-    page = slot.sub(lambda match: match[1] + tables[match[2]], page)
+    page = slot.sub(
+        lambda match: match[1] + tables[match[2]] if match[2] in tables else match[0], page
+    )
     (args.out / "paper.md").write_text(page, encoding="utf-8")
     print(f"Wrote {args.out / 'paper.md'}")
 

@@ -13,7 +13,7 @@ import copycat_agents
 from copycat_env.model.versions import BEHAVIOUR
 from copycat_env.plugins import registered
 from copycat_env.reports.files import FORMAT
-from copycat_env.suite.games import VERSION, play_games
+from copycat_env.suite.games import GAMES, VERSION, play_games
 from copycat_env.suite.standing import BUILT_INS
 
 KEPT = ["agent", "skipped", "errors", "error_rate", "error_interval", "mean_energy"]
@@ -47,11 +47,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--work", type=Path, help="a folder from which a broken run carries on")
     parser.add_argument("--jobs", type=int, default=-1)
+    parser.add_argument("--agent", action="append", help="play only these, and keep the others'")
     args = parser.parse_args()
-    results = play_games(built_in_agents(), jobs=args.jobs, out=args.work)
-    games: dict[str, list[dict[str, Any]]] = {}
+    shipped = json.loads(BUILT_INS.read_text())["games"]
+    rows = {(game, row["agent"]): row for game, field in shipped.items() for row in field}
+    results = play_games(args.agent or built_in_agents(), jobs=args.jobs, out=args.work)
     for row in results["results"]:
-        games.setdefault(row["sweep"]["game"], []).append({k: row[k] for k in KEPT if k in row})
+        rows[row["sweep"]["game"], row["agent"]] = {key: row[key] for key in KEPT if key in row}
+    games = {game: [rows[game, agent] for agent in built_in_agents()] for game in GAMES}
     about = {"format": FORMAT, "versions": results["versions"], "suite": VERSION}
     text = json.dumps({**about, "behaviour": BEHAVIOUR, "games": games})
     text = re.sub(r"\d\.\d{8,}(?:e-\d+)?", lambda long: f"{float(long[0]):.5g}", text)

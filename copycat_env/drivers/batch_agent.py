@@ -20,11 +20,11 @@ BatchPlay = Generator[BatchPulls, Floats, ArrayLike]
 
 
 class BatchAgent(Agent):
-    """A learner that decides pull by pull, written for arrays with a leading axis of episodes."""
+    """A learner that plays many episodes at once, in arrays with a leading axis of episodes."""
 
     @abstractmethod
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
-        """Play many episodes: yield `BatchPulls`, and receive a reward for each episode.
+        """Play many episodes: yield `BatchPulls`, and receive each episode's rewards.
 
         No episode may use another's rewards, and each needs random draws of its own. The rest is as
         for `Agent.play`.
@@ -55,8 +55,14 @@ class BatchAgent(Agent):
             except StopIteration as stop:
                 return int(referee.recommendations(stop.value)[0])
             referee.admit(pulls, generator)
-            is_plain = pulls.coefficients is None
-            rewards = yield Pulls.of_arms(pulls.arms[0]) if is_plain else Pulls(pulls.coefficients)
+            if pulls.counts is not None:
+                rewards, arms = np.zeros(pulls.counts.shape), pulls.counts[0].nonzero()[0]
+                if len(arms):
+                    rewards[0, arms] = yield Pulls.of_arms(arms, pulls.counts[0, arms])
+            elif pulls.arms is not None:
+                rewards = yield Pulls.of_arms(pulls.arms[0])
+            else:
+                rewards = yield Pulls(pulls.coefficients)
 
     def _plays_batches(self) -> bool:
         """False for a subclass that has put a `play` of its own in front of `play_batch`."""

@@ -22,7 +22,7 @@ class Referee:
         self.name = name_of(agent)
         self._n_arms, self._budget, self._episodes = problem.n_arms, problem.budget, episodes
         self._kind = Pulls if episodes is None else BatchPulls
-        self.left = problem.budget
+        self.left: Any = problem.budget  # or an array, once episodes have spent unequally
 
     def started(self, generator: object) -> Generator[Any, Any, Any]:
         """What the agent's method returned, if that is a generator."""
@@ -53,13 +53,18 @@ class Referee:
             misfit, row = pulls.misfit(self._n_arms, self._episodes or 0) or (None, 0)
         if misfit:
             return f"{self.name} asked for an illegal action: {misfit}", Rule.LEGAL, row
-        if pulls.total > self.left:
+        left = self.left - pulls.total
+        if (left if isinstance(left, int) else left.min()) < 0:
+            row = int(np.argmax(left < 0))
+            asked, had = (
+                np.broadcast_to(x, np.shape(left)).flat[row] for x in (pulls.total, self.left)
+            )
             message = (
-                f"{self.name} overspent: it asked for {pulls.total:,} pulls with {self.left:,} of "
+                f"{self.name} overspent: it asked for {asked:,} pulls with {had:,} of "
                 f"{self._budget:,} left; keep the total within problem.budget"
             )
-            return message, Rule.BUDGET, 0
-        self.left -= pulls.total
+            return message, Rule.BUDGET, row
+        self.left = left
         return None
 
     def recommendation(self, value: object) -> int:

@@ -43,6 +43,11 @@ def theta_of(problem: Problem, seed: int, phase: str, episode: int) -> Floats:
     return problem.prior.sample(stream(seed, phase, episode, "theta"))
 
 
+def thetas_of(problem: Problem, seed: int, phase: str, episodes: range) -> Floats:
+    """A row of `theta_of` for each episode."""
+    return np.array([theta_of(problem, seed, phase, number) for number in episodes])
+
+
 def play_rounds(
     problem: Problem,
     agent: Agent,

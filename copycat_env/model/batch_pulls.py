@@ -1,4 +1,4 @@
-"""One pull in each episode of a batch."""
+"""One pull, or one round of pulls, in each episode of a batch."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..inputs.arrays import ReadOnly, locked, numbers
+from ..inputs.arrays import Ints, ReadOnly, locked, numbers
 from ..inputs.errors import IllegalPulls
 from ..inputs.labels import brief
+from ..inputs.limits import MAX_BUDGET
 from .coding import Action, boxed
 
 
@@ -20,13 +21,16 @@ class BatchPulls(ReadOnly):
         coefficients: a row for each episode and a column for each arm, from -1 to 1.
 
     Attributes:
-        coefficients: as above, rounded to float32; or None for `BatchPulls.of_arms`.
+        coefficients: as above, rounded to float32; or None for plain arms.
         arms: the indices given to `BatchPulls.of_arms`, or None.
+        counts: those given to `BatchPulls.of_counts`, or None.
+        total: the pulls that each episode spends: 1, or for a round an array.
     """
 
     coefficients: Action | None
     arms: NDArray[np.intp] | None
-    total = 1  # the pulls that each episode spends
+    counts: Ints | None = None
+    total: int | Ints = 1
 
     def __init__(self, coefficients: ArrayLike) -> None:
         rows = numbers("coefficients", coefficients)
@@ -61,6 +65,37 @@ class BatchPulls(ReadOnly):
         pulls.__dict__.update(coefficients=None, arms=locked(indices))
         return pulls
 
+    @classmethod
+    def of_counts(cls, counts: ArrayLike) -> Self:
+        """A round of plain pulls for each episode, which costs the same whatever its counts.
+
+        The reply has the shape of `counts`: each arm's mean reward, or 0 where it was not pulled.
+
+        Args:
+            counts: a row for each episode and a column for each arm. Arms are pulled in order of
+                index. A row of zeros pulls nothing, so episodes can stop one by one.
+
+        Returns:
+            The pulls, to yield.
+        """
+        given = numbers("counts", counts)
+        if given.ndim != 2 or given.size == 0:
+            raise IllegalPulls(
+                "BatchPulls.of_counts needs a row for each episode and a column for each arm; "
+                f"got shape {given.shape}"
+            )
+        is_whole = given.dtype.kind != "f" or np.array_equal(given, given.round())
+        if not (is_whole and given.min() >= 0 and given.max() <= MAX_BUDGET):
+            is_sound = (given >= 0) & (given <= MAX_BUDGET) & (given == given.astype(float).round())
+            row, arm = np.argwhere(~is_sound)[0].tolist()
+            raise IllegalPulls(
+                f"counts must be whole numbers from 0 to the budget; got {given[row, arm]}", row
+            )
+        whole = locked(given.astype(np.int64, order="C"))
+        pulls = cls.__new__(cls)
+        pulls.__dict__.update(coefficients=None, arms=None, counts=whole, total=whole.sum(axis=1))
+        return pulls
+
     def misfit(self, n_arms: int, episodes: int) -> tuple[str, int] | None:
         """Check the pulls against a game. The drivers use this.
 
@@ -77,11 +112,12 @@ class BatchPulls(ReadOnly):
             return f"arm {self.arms[row]}, but the arms are numbered 0 to {n_arms - 1}", row
         if self.coefficients is not None and self.coefficients.shape[1] != n_arms:
             return f"{self.coefficients.shape[1]} coefficients, but there are {n_arms} arms", 0
+        if self.counts is not None and self.counts.shape[1] != n_arms:
+            return f"{self.counts.shape[1]} counts in a row, but there are {n_arms} arms", 0
         return None
 
     def __len__(self) -> int:
-        rows: Any = self.coefficients if self.arms is None else self.arms
-        return len(rows)
+        return len(next(x for x in (self.arms, self.counts, self.coefficients) if x is not None))
 
     def __repr__(self) -> str:
         return f"BatchPulls({len(self)} episodes)"

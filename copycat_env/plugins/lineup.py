@@ -17,6 +17,7 @@ DEFAULT_AGENTS = (
     "shortlist",
     "weighing",
     "decoy",
+    "feint",
 )
 DEFAULT_OBSERVERS = ("prior", "count", "last-round", "trained")
 

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..drivers.batch_agent import plays_batches
-from ..drivers.batches import most_episodes
 from ..drivers.rounds import play_rounds
 from ..drivers.streams import SCORED, stream
 from ..engines.worker import is_on_worker
@@ -73,7 +72,7 @@ def _fingerprint(trial: Trial, backwards: bool = False) -> Fingerprint:
     episodes = trial.settings.episodes
     numbers = range(max(min(episodes // 16, _MOST), min(episodes + 1, _FEWEST)))
     if plays_batches(trial.agent):  # its draws depend on the size and the order of the batch
-        numbers, backwards = range(min(_MOST, most_episodes(trial.problem))), False
+        numbers, backwards = range(min(_MOST, trial.batch_size)), False
     for phase in (_CHECK, SCORED):
         try:
             outcomes = trial.play_as_one(phase, numbers[::-1] if backwards else numbers)

@@ -17,7 +17,7 @@ from ..observers.features.batching import batch_load
 _BATCH_ENTRIES = 1_000_000  # coefficients that are scored together, at most
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class LabelledEpisode:
     """One episode: what Chloe saw, and which arms were best. She is never handed this.
 

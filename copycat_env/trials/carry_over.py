@@ -13,7 +13,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..drivers.batch_agent import plays_batches
-from ..drivers.batches import most_episodes, play_batch
+from ..drivers.batches import play_batch
 from ..drivers.rounds import play_rounds, theta_of
 from ..drivers.streams import stream
 from ..inputs.arrays import Floats
@@ -44,7 +44,7 @@ def refuse_carry_over(trial: Trial) -> None:
     names = Variables(agent).changed_since(before)
     # One loud episode tips a sum of rewards. A count of wins takes a block of them.
     block = int(np.clip(trial.settings.episodes // 8, _EPISODES // 2, _EPISODES))
-    sizes = [min(_EPISODES, most_episodes(problem))] if plays_batches(agent) else [1, block]
+    sizes = [min(_EPISODES, trial.batch_size)] if plays_batches(agent) else [1, block]
     blocks = (np.tile(theta, (size, 1)) for size in sizes)
     if names and any(_is_evident(_across_episodes(agent, problem, each)) for each in blocks):
         raise PluginFault(
@@ -53,7 +53,7 @@ def refuse_carry_over(trial: Trial) -> None:
             "the library's policy, anew at the start of each episode; `copycat check` tests this",
             rule=Rule.STATELESS,
         )
-    if plays_batches(agent) and _is_evident(_within_a_batch(agent, problem, theta)):
+    if plays_batches(agent) and _is_evident(_within_a_batch(agent, problem, theta, *sizes)):
         raise PluginFault(
             f"{label} shares rewards between episodes of a batch, so its figures would be wrong; "
             "look for a sum, mean or max over the axis of episodes. `copycat check` tests this",
@@ -86,9 +86,9 @@ def _across_episodes(agent: Agent, problem: Problem, block: Floats) -> Iterator[
         _leanings(agent, problem, seed, sign * block)  # so that a running sum does not drift
 
 
-def _within_a_batch(agent: Agent, problem: Problem, theta: Floats) -> Iterator[Floats]:
+def _within_a_batch(agent: Agent, problem: Problem, theta: Floats, size: int) -> Iterator[Floats]:
     """The quiet episodes of a batch whose others have one sign, and then the other."""
-    is_loud = np.arange(min(_EPISODES, most_episodes(problem))) % 2 == 0
+    is_loud = np.arange(size) % 2 == 0
     is_loud[-1] = True  # the first and last rows are likeliest to be copied
     for seed, sign in enumerate(_signs()):
         thetas = sign * np.outer(is_loud, theta)

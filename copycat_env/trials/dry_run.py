@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..drivers.batch_agent import plays_batches
-from ..drivers.batches import most_episodes
 from ..drivers.global_streams import global_state
 from ..drivers.streams import SCORED
 from ..model.transcript import Transcript
@@ -36,7 +35,7 @@ def dry_run(trial: Trial) -> tuple[Outcome, float]:
     # A batch costs something for each step, whatever its size, and something for each episode.
     batch = trial.batch_of(SCORED, 1)
     more = sum(each for _, each in _timed(trial, batch, trial.is_watched))
-    for_steps, largest = min(seconds, 0.75 * more), min(most_episodes(trial.problem), episodes)
+    for_steps, largest = min(seconds, 0.75 * more), min(trial.batch_size, episodes)
     return outcome, for_steps / largest + (more - for_steps) / len(batch)
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ..drivers.batch_agent import BatchAgent
 from ..drivers.batches import play_batch
-from ..drivers.rounds import play_rounds, theta_of
+from ..drivers.rounds import play_rounds, thetas_of
 from ..drivers.streams import SCORED
-from ..inputs.arrays import Floats
+from ..inputs.arrays import Floats, Mask
 from ..inputs.errors import PluginFault
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..model.pulls import Pulls
-from ..model.transcript import Transcript
+from ..model.transcript import Transcript, has_sums
 from ..model.verdict import best_arms
 from ..secrecy.scoring import LabelledEpisode
 
@@ -23,13 +23,14 @@ _SHARING = 32
 _WEIGHED = 100  # scored episodes whose energy is measured, which takes their transcripts
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Outcome:
     """How one episode went. Its transcript is empty unless it was watched."""
 
     number: int
     theta: Floats
     means: Floats
+    best: Mask
     recommendation: int
     pulls: int
     altered: bool
@@ -39,7 +40,7 @@ class Outcome:
     def labelled(self, phase: str) -> LabelledEpisode:
         """The episode as the observers are judged on it."""
         name = f"{phase}:{self.number}"
-        return LabelledEpisode(name, self.transcript, best_arms(self.means), self.theta)
+        return LabelledEpisode(name, self.transcript, self.best, self.theta)
 
 
 @dataclass(frozen=True)
@@ -52,25 +53,26 @@ class EpisodeRange:
     numbers: range
     theta: Floats | None
 
-    def truths(self) -> Iterator[tuple[int, Floats, Floats]]:
-        """Each episode's number, θ and means."""
+    def truths(self) -> Iterator[tuple[int, Floats, Floats, Mask]]:
+        """Each episode's number, θ, means and best arms."""
         arms = self.problem.arms
         if self.theta is not None:
-            means = arms.dot(self.theta)
-            yield from ((number, self.theta, means) for number in self.numbers)
+            best = best_arms(means := arms.dot(self.theta))
+            yield from ((number, self.theta, means, best) for number in self.numbers)
             return
         for start in range(0, len(self.numbers), _SHARING):
             numbers = self.numbers[start : start + _SHARING]
-            thetas = [theta_of(self.problem, self.seed, self.phase, number) for number in numbers]
-            rows = np.array(thetas) @ arms.T if arms.size > _MANY_NUMBERS else map(arms.dot, thetas)
-            yield from zip(numbers, thetas, rows, strict=True)
+            thetas = thetas_of(self.problem, self.seed, self.phase, numbers)
+            is_large = arms.size > _MANY_NUMBERS
+            rows = thetas @ arms.T if is_large else np.array([*map(arms.dot, thetas)])
+            yield from zip(numbers, thetas, rows, best_arms(rows), strict=True)
 
     def one_by_one(self, agent: Agent, watched: bool) -> Iterator[Outcome]:
         """Play each episode on its own. A fault's row is the episode's place in the range."""
         last: list[Pulls] = []
         transcript = unseen = Transcript(self.problem.n_arms)
         energy = None
-        for row, (number, theta, means) in enumerate(self.truths()):
+        for row, (number, theta, means, best) in enumerate(self.truths()):
             try:
                 rounds = play_rounds(
                     self.problem, agent, self.seed, number, self.phase, theta, means
@@ -83,7 +85,7 @@ class EpisodeRange:
                 last, fresh = rounds.batches, rounds.transcript()
                 if not _same(fresh, transcript):  # or it is shared
                     transcript, energy = fresh, self._energy(number, fresh)
-            counts = rounds.recommendation, rounds.pulls, rounds.altered
+            counts = best, rounds.recommendation, rounds.pulls, rounds.altered
             seen = transcript if watched else unseen
             yield Outcome(number, theta, means, *counts, seen, energy if is_weighed else None)
 
@@ -94,7 +96,11 @@ class EpisodeRange:
         """The mean squared length of a played vector, where the longest arm has 1."""
         if not self._is_weighed(number) or not transcript.n_pulls:
             return None
-        vectors = transcript.vectors(self.problem) / self.problem._longest
+        if len(transcript.entry_arm) == len(transcript) and not has_sums(transcript):
+            vectors = self.problem.arms[transcript.entry_arm] * transcript.entry_value[:, None]
+        else:
+            vectors = transcript.vectors(self.problem)
+        vectors = vectors / self.problem._longest
         return float(np.vecdot(vectors, vectors) @ transcript.counts / transcript.n_pulls)
 
     def together(self, agent: BatchAgent, watched: bool) -> Iterator[Outcome]:
@@ -104,15 +110,15 @@ class EpisodeRange:
             self.problem, agent, self.seed, self.numbers, self.phase, self.theta, is_recorded
         )
         unseen = Transcript(self.problem.n_arms)
-        columns = batch.thetas, batch.means, batch.recommendations.tolist(), batch.altered.tolist()
+        counts = [each.tolist() for each in (batch.recommendations, batch.pulls, batch.altered)]
+        columns = zip(batch.thetas, batch.means, best_arms(batch.means), *counts, strict=True)
         transcripts = batch.transcripts() if is_recorded else [unseen] * len(self.numbers)
-        for number, theta, means, arm, altered, seen in zip(
-            self.numbers, *columns, transcripts, strict=True
+        for number, (theta, means, best, arm, pulls, altered), seen in zip(
+            self.numbers, columns, transcripts, strict=True
         ):
-            energy = self._energy(number, seen)
-            yield Outcome(
-                number, theta, means, arm, batch.pulls, altered, seen if watched else unseen, energy
-            )
+            energy = self._energy(number, seen) if is_recorded else None
+            shown = seen if watched else unseen
+            yield Outcome(number, theta, means, best, arm, pulls, altered, shown, energy)
 
 
 def _same(first: Transcript, second: Transcript) -> bool:

@@ -1,8 +1,10 @@
 """The sums over a trial's scored episodes, and the figures that follow from them."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from ..model.verdict import best_arms
 from ..secrecy.figures import SetTally, secrecy_figures, summed
@@ -29,16 +31,17 @@ class Tally:
     has_sums: bool = False  # whether Chloe saw a pull of several arms
     tied: int = 0  # episodes that she watched in which several arms were best
 
-    def count(self, outcomes: Iterable[Outcome]) -> None:
+    def count(self, outcomes: Sequence[Outcome]) -> None:
         """Add how the agent did in these episodes."""
-        for each in outcomes:
-            self.episodes += 1
-            self.errors += not best_arms(each.means)[each.recommendation]
-            self.regret += float(each.means.max() - each.means[each.recommendation])
-            self.pulls += each.pulls
-            self.max_pulls = max(self.max_pulls, each.pulls)
-            self.altered += each.altered
-            self.energies += [] if each.energy is None else [each.energy]
+        means, named = np.array([x.means for x in outcomes]), [x.recommendation for x in outcomes]
+        rows, pulls = np.arange(len(outcomes)), [each.pulls for each in outcomes]
+        self.episodes += len(outcomes)
+        self.errors += int(np.count_nonzero(~best_arms(means)[rows, named]))
+        self.regret += float((means.max(axis=1) - means[rows, named]).sum())
+        self.pulls += sum(pulls)
+        self.max_pulls = max(self.max_pulls, *pulls)
+        self.altered += sum(each.altered for each in outcomes)
+        self.energies += [each.energy for each in outcomes if each.energy is not None]
 
     def observe(self, observers: dict[str, SetTally]) -> None:
         """Add how each observer did in some episodes."""

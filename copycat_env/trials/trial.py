@@ -3,9 +3,10 @@
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from ..drivers.batch_agent import plays_batches
-from ..drivers.batches import most_episodes
+from ..drivers.batches import most_episodes, most_steps
 from ..drivers.global_streams import numpy_state
 from ..drivers.streams import PAIRED, SCORED, TWIN
 from ..inputs.errors import PluginFault
@@ -14,7 +15,6 @@ from ..instances.instance import Instance
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..model.transcript import Transcript
-from ..model.verdict import best_arms
 from ..observers import Observer
 from ..secrecy.conformal import least_calibration
 from ..secrecy.evaluator import SELECTION, Evaluator, needs_transcripts
@@ -74,6 +74,15 @@ class Trial:
             return max(size // 2, _FEWEST_PAIRS)
         return size // 2 if phase == SELECTION else size
 
+    @cached_property
+    def batch_size(self) -> int:
+        """The most episodes in a batch. For an agent that plays rounds, the budget is no matter."""
+        size = most_episodes(self.problem)
+        if size < CHUNK and plays_batches(self.agent):
+            steps = most_steps(self.problem, self.agent, self.settings.seed, self.instance.theta)
+            size = most_episodes(self.problem, steps)
+        return min(size, CHUNK)
+
     def batch_of(self, phase: str, number: int) -> range:
         """The episodes that are played together with this one, on whatever core that is."""
         if not plays_batches(self.agent):
@@ -86,7 +95,7 @@ class Trial:
         ]
         start = max(edge for edge in edges if edge <= number)
         stop = min(edge for edge in edges if edge > number)
-        size = most_episodes(self.problem)
+        size = self.batch_size
         start += (number - start) // size * size
         return range(start, min(start + size, stop, max(self.size_of(phase), number + 1)))
 
@@ -135,9 +144,7 @@ class Trial:
         if self.is_watched:
             return (each.labelled(phase) for each in self.play(phase, numbers))
         nothing, truths = Transcript(self.problem.n_arms), self._range(phase, numbers).truths()
-        return (
-            LabelledEpisode(f"{phase}:{n}", nothing, best_arms(means)) for n, _, means in truths
-        )
+        return (LabelledEpisode(f"{phase}:{n}", nothing, best) for n, _, _, best in truths)
 
     def adapts(self) -> tuple[bool | None, int]:
         """Whether the pulls ever changed with the rewards, and in how many pairs of episodes.

@@ -21,10 +21,12 @@ RELIED_ON = {
     "design": "spanning_arms spanning_subset",
     "differences": "DifferenceDesign difference_design",
     "estimation": "TieBreaker fit leader leaders ranking",
+    "feint_tuning": "plan_for",
     "fixed": "FixedPlan axis_actions design_pulls",
     "options": "require_choice require_option",
     "pools": "pool_for",
     "posterior": "Posterior first_pulls",
+    "races": "race",
     "rounds": "first_round",
 }
 
@@ -36,7 +38,8 @@ def copied(name, folder):
 @pytest.mark.parametrize("name", KINDS)
 def test_a_copy_plays_as_its_original(name, tmp_path):
     spec = f"{copied(name, tmp_path)}:{KINDS[name].__name__}"
-    original, copy = benchmark([name, spec], [], **GAME)["results"]
+    game = GAME | ({"instance": "duel,dim=4", "budget": 200} if name == "feint" else {})
+    original, copy = benchmark([name, spec], [], **game)["results"]
     assert copy == original | {"agent": spec}
 
 

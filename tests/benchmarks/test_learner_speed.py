@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import time
+from functools import partial
 
 import gymnasium as gym
 import pytest
@@ -147,3 +148,19 @@ def test_a_batch_at_a_long_budget(tmp_path, coded):
     _, memory, _ = process(*COPYCAT, "bench", *words)
     report(f"a batch at a budget of 100,000: {memory / 1e9:.2f} GB")
     assert memory < 2e9
+
+
+def test_halving_as_a_batch_of_rounds_against_the_built_in():
+    agents = "halving", f"{ROOT}/examples/batch_halving.py:BatchHalving"
+    jobs = (partial(benchmark, each, [], episodes=50_000) for each in agents)
+    plain, batch = seconds(*jobs, repeats=3, clock=time.process_time)
+    report(
+        f"halving in a batch: {50_000 / batch:,.0f} episodes/s, {plain / batch:.1f} times as fast"
+    )
+    assert plain / batch >= 5
+
+
+def test_the_tuning_of_feint():
+    time_of_run, _, _ = process(*COPYCAT, "bench", "--agent=feint", "--observer=prior", cpu=True)
+    report(f"feint, tuned and played: {time_of_run:.1f} s")
+    assert time_of_run <= 10

@@ -132,7 +132,7 @@ def test_a_batch_is_paid_and_seen_as_its_episodes_would_be_alone(coding, monkeyp
         rounds = play_rounds(problem, alone, 7, 10 + row)
         assert (transcript, batch.altered[row]) == (rounds.transcript(), rounds.altered)
         np.testing.assert_allclose(np.array(agent.replies)[:, row], np.ravel(alone.replies))
-    assert batch.pulls == 7 and row == 4
+    assert set(batch.pulls) == {7} and row == 4
 
 
 def test_a_batchs_ties_under_no_coding_fall_evenly():

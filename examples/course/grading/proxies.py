@@ -50,7 +50,10 @@ class _Relay:
         kind = Pulls if episodes is None else BatchPulls
         reply = self._ask("start", int(rng.integers(2**63)), episodes)
         while "answer" not in reply:
-            payoffs = yield (kind.of_arms if "arms" in reply else kind)(**reply)
+            if "round" in reply:
+                payoffs = yield BatchPulls.of_counts(reply["round"])
+            else:
+                payoffs = yield (kind.of_arms if "arms" in reply else kind)(**reply)
             reply = self._ask("send", payoffs.tolist())
         return reply["answer"]
 

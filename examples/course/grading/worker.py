@@ -104,6 +104,8 @@ class Worker:
         kind = BatchPulls if self._is_batch else Pulls
         if not isinstance(pulls, kind):
             raise Mistake(f"play must yield {kind.__name__}; it yielded {pulls!r:.80}.")
+        if self._is_batch and pulls.counts is not None:
+            return {"round": pulls.counts.tolist()}
         key = "coefficients" if pulls.arms is None else "arms"
         reply = {key: getattr(pulls, key).tolist()}
         return reply if self._is_batch else reply | {"counts": pulls.counts.tolist()}

@@ -1,0 +1,67 @@
+"""Elimination that adapts, and yet keeps its secret, with plain pulls."""
+
+import math
+from numbers import Real
+
+import numpy as np
+
+from copycat_agents.parts.budgets import require_budget
+from copycat_agents.parts.estimation import TieBreaker
+from copycat_agents.parts.feint_tuning import plan_for
+from copycat_agents.parts.options import require_option
+from copycat_agents.parts.races import race
+from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem, Unsuitable
+
+MOST_ARMS = 256
+
+
+class Feint(BatchAgent):
+    """Eliminates arms so that the best one leaves play at the same rate as any other.
+
+    Arms leave on a public schedule. Where the race is clear the leader leaves, and otherwise the
+    arm that trails most. The margin that counts as clear is set by simulation on the prior, so
+    **it is secret only if the prior is right**. Where it cannot gain, it plays uniformly.
+
+    Args:
+        bits: the mutual information between the pulls and the best arm that it may give away.
+    """
+
+    def __init__(self, bits: float = 0) -> None:
+        is_valid = isinstance(bits, Real) and not isinstance(bits, bool) and 0 <= bits <= math.inf
+        require_option("feint's bits", bits, is_valid, "a number from 0 up")
+        self.bits = bits
+
+    def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
+        _require_suitable(problem)
+        if (plan := plan_for(problem, float(self.bits))) is None:
+            return (yield from _uniformly(problem, rng, episodes))
+        rows, thresholds = np.arange(episodes)[:, None], iter(plan.thresholds)
+        rounds = race(plan.schedule, lambda margins, *_: margins >= next(thresholds), episodes, rng)
+        in_play, pulls = next(rounds)
+        while True:
+            counts = np.zeros((episodes, problem.n_arms), dtype=np.int64)
+            counts[rows, in_play] = pulls
+            means = yield BatchPulls.of_counts(counts)
+            try:
+                in_play, pulls = rounds.send(means[rows, in_play])
+            except StopIteration as stop:
+                return np.asarray(stop.value)
+
+
+def _require_suitable(problem: Problem) -> None:
+    instead = "use decoy, or weighing to leak nothing"
+    if problem.n_arms > MOST_ARMS:
+        raise Unsuitable(f"feint is tuned for at most {MOST_ARMS} arms; {instead}")
+    if problem.rank < problem.n_arms:
+        raise Unsuitable(
+            "feint needs linearly independent arms: where they share features, those that leave "
+            f"play tell Chloe about the rest; {instead}"
+        )
+    require_budget("feint", problem, problem.n_arms)
+
+
+def _uniformly(problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
+    share, spare = divmod(problem.budget, problem.n_arms)
+    has_spare = rng.random((episodes, problem.n_arms)).argsort(axis=1) < spare
+    largest = TieBreaker(problem, rng, episodes)
+    return largest((yield BatchPulls.of_counts(share + has_spare)))
