@@ -57,6 +57,8 @@ def _require_suitable(problem: Problem) -> None:
             "feint needs linearly independent arms: where they share features, those that leave "
             f"play tell Chloe about the rest; {instead}"
         )
+    if problem.rewards == "empirical":
+        raise Unsuitable(f"feint is tuned on Gaussian or Bernoulli rewards only; {instead}")
     require_budget("feint", problem, problem.n_arms)
 
 

@@ -27,9 +27,10 @@ class CodedSecureBAI(Agent):
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         if problem.coding == "none":
-            raise Unsuitable(
-                "secure pulls sums of arms, which coding=none forbids; use sums, linear or bounded"
+            fix = "sums, linear or bounded" + ", on Gaussian rewards" * (
+                problem.rewards != "gaussian"
             )
+            raise Unsuitable(f"secure pulls sums of arms, which coding=none forbids; use {fix}")
         schedule = halvings(problem.rank)
         length = round_length("secure", problem, schedule)
 

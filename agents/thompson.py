@@ -3,7 +3,7 @@
 import numpy as np
 
 from copycat_agents.parts.estimation import TieBreaker
-from copycat_agents.parts.posterior import first_pulls
+from copycat_agents.parts.posterior import posterior_for
 from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
 
 
@@ -12,8 +12,8 @@ class ThompsonSampling(BatchAgent):
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
         largest = TieBreaker(problem, rng, episodes)
-        posterior = yield from first_pulls("thompson", problem, episodes)
-        for _ in range(problem.budget - problem.rank):
+        posterior, left = yield from posterior_for("thompson", problem, episodes)
+        for _ in range(left):
             arms = largest(posterior.draw(rng))
             posterior.update(arms, (yield BatchPulls.of_arms(arms)))
         return largest(posterior.means)

@@ -4,7 +4,7 @@ import numpy as np
 
 from copycat_agents.parts.arrays import Floats, Ints
 from copycat_agents.parts.estimation import TieBreaker
-from copycat_agents.parts.posterior import Posterior, first_pulls
+from copycat_agents.parts.posterior import BetaPosterior, Posterior, posterior_for
 from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
 
 
@@ -13,10 +13,13 @@ class TopTwo(BatchAgent):
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
         largest = TieBreaker(problem, rng, episodes)
-        posterior = yield from first_pulls("top-two", problem, episodes)
-        for _ in range(problem.budget - problem.rank):
+        posterior, left = yield from posterior_for("top-two", problem, episodes)
+        for _ in range(left):
             leaders = largest(posterior.draw(rng))
-            costs = _transportation_costs(posterior, leaders)
+            if isinstance(posterior, BetaPosterior):
+                costs = _bernoulli_costs(posterior, leaders)
+            else:
+                costs = _transportation_costs(posterior, leaders)
             # Several arms often cost nothing, so this tie is drawn afresh at each pull.
             challengers = (costs - 1e-12 * rng.random(costs.shape, dtype=np.float32)).argmin(axis=1)
             arms = np.where(rng.random(episodes) < 0.5, leaders, challengers)
@@ -33,3 +36,18 @@ def _transportation_costs(posterior: Posterior, leaders: Ints) -> Floats:
     is_rival = variances > 1e-9 * both
     deviations = np.sqrt(np.where(is_rival, variances, 1)) * (posterior.noise or 1)
     return np.where(is_rival, np.maximum(gaps, 0) / deviations, np.inf)
+
+
+def _bernoulli_costs(posterior: BetaPosterior, leaders: Ints) -> Floats:
+    """The Kullback-Leibler divergence that it takes to bring each arm level with the leader."""
+    means, counts, leading = posterior.means, posterior.counts, (posterior.rows, leaders)
+    mean, count = means[leading][:, None], counts[leading][:, None]
+    level = (count * mean + counts * means) / (count + counts)
+    costs = count * _divergence(mean, level) + counts * _divergence(means, level)
+    costs *= means < mean
+    costs[leading] = np.inf
+    return np.asarray(costs)
+
+
+def _divergence(p: Floats, q: Floats) -> Floats:
+    return np.asarray(p * np.log(p / q) + (1 - p) * np.log((1 - p) / (1 - q)))

@@ -80,7 +80,7 @@ class FeintClaims:
             ("duel,dim=64", 8000, 0),
         ]
         games += [("independent", 400, 0), ("independent", 400, 0.5), ("independent,dim=8", 48, 0)]
-        for instance, budget, bits in games if self.share >= 0.1 else games[-1:]:
+        for instance, budget, bits in games:
             game = {"instance": instance, "budget": budget}
             (row,) = self.watched(Feint(bits), EVERY_OBSERVER, 20_000, **game)
             (uniform,) = self.watched("uniform", [], 20_000, **game)
@@ -129,7 +129,10 @@ class FeintClaims:
 
     def features(self) -> Table:
         yield ["instance, T", "agent", "error", "information"]
-        for spec, budget in (("sphere,n_arms=16,dim=16", 1000), ("sphere,n_arms=32,dim=8", 1000)):
+        for spec, budget in (
+            ("sphere,n_arms=16,dim=16", 16_000),
+            ("sphere,n_arms=32,dim=8", 16_000),
+        ):
             instance = make_instance(spec)
             agents = {"`weighing`": "weighing", "`decoy,size=8`": "decoy,size=8"}
             agents |= {"`feint`'s pulls": OnFeatures(instance)}
@@ -188,10 +191,12 @@ def rare_error(agent: BatchAgent, problem: Problem, gap: float, episodes: int) -
 
 
 def plot_episodes(path: Path) -> None:
-    """The first six episodes of a batch on `duel`."""
+    """Six episodes on `duel`, one from each sixth of a batch in order of the best arm's pulls."""
     problem = make_instance("duel").problem()
-    means = problem.prior.sample(np.random.default_rng(0), 6)
+    means = problem.prior.sample(np.random.default_rng(0), 600)
     totals, _, _ = played(Feint(), problem, means)
+    shown = totals[np.arange(600), means.argmax(axis=1)].argsort(kind="stable")[50::100]
+    means, totals = means[shown], totals[shown]
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     for axes, own, pulls in zip(
         figure.subplots(2, 3, sharex=True, sharey=True).flat, means, totals, strict=True
@@ -203,7 +208,7 @@ def plot_episodes(path: Path) -> None:
         )
         place = 1 + np.count_nonzero(pulls < pulls[best])
         axes.set_title(
-            f"the best arm leaves: no. {place}" if place < 15 else "the best arm stays", size=10
+            f"the best arm is no. {place} to leave" if place < 15 else "the best arm stays", size=10
         )
         axes.set(yticks=[0, 5, 10, 15], xticks=[0, 1000, 2000])
     figure.supxlabel("in play until this pull", size=10)

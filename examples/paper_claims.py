@@ -171,6 +171,16 @@ class Claims(FeintClaims):
             )
             yield [f"`{agent}`", f"`{rule}`", f"{energy:.1f}", *map(error, rows)]
 
+    def privacy(self) -> Table:
+        yield ["ε", "error", "median pulls", "out of budget", "information", "copy rate"]
+        game = {"instance": "bernoulli", "budget": 10**6}
+        for epsilon in ("0.0001", "0.001", "0.01", "0.1", "1", "inf"):
+            row = self.run(f"dp-se,epsilon={epsilon}", 4000, watched=True, **game)
+            figures = (
+                f"{row[key]:z.2f}" for key in ("out_of_budget", "information_bits", "copy_rate")
+            )
+            yield [epsilon, error(row), f"{row['pulls_quantiles'][1]:,}", *figures]
+
     def markdown(self, name: str) -> str:
         head, *rows = getattr(self, name)()
         return "".join(

@@ -33,7 +33,7 @@ AGENTS = [
     "gse",
     "peace",
 ]
-BATCH_AGENTS = ["ucb-e", "thompson", "top-two", "bayes-gap"]
+BATCH_AGENTS = ["ucb-e", "thompson", "top-two", "bayes-gap", "ucb1", "lingape"]
 
 
 def copy_of_the_project(folder):

@@ -1,6 +1,7 @@
 """From rewards to estimates, and from estimates to a choice of arms."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copycat_env import Problem
 
@@ -59,3 +60,7 @@ class TieBreaker:
     def __call__(self, values: Floats) -> Ints:
         size = np.abs(values[np.arange(len(values)), values.argmax(axis=1)])[:, None]
         return np.asarray((values + (1e-12 * size + 1e-300) * self._preferences).argmax(axis=1))
+
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        """Forget the other episodes."""
+        self._preferences = self._preferences[rows]

@@ -29,7 +29,9 @@ class Plan:
 
 def plan_for(problem: Problem, bits: float) -> Plan | None:
     """The plan that errs least within `bits`; None if none clearly errs less than uniform play."""
-    plain = Problem(problem.arms, problem.budget, problem.noise, "none", problem.prior)
+    plain = Problem(
+        problem.arms, problem.budget, problem.noise, "none", problem.prior, problem.rewards
+    )
     return _tuned(plain, bits)
 
 
@@ -126,6 +128,8 @@ class _Simulation:
         self._shares, self._starts = best_shares(self.means), np.arange(episodes) * problem.n_arms
 
     def _rewards(self, means: Floats, pulls: int | Ints, rng: np.random.Generator) -> Floats:
+        if self.problem.rewards == "bernoulli":
+            return np.asarray(rng.binomial(pulls, means.clip(0, 1)) / pulls)
         return means + rng.standard_normal(means.shape) * (self.problem.noise / np.sqrt(pulls))
 
     def _are_wrong(self, arms: Ints) -> NDArray[np.bool_]:

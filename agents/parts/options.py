@@ -12,6 +12,12 @@ def require_option(name: str, value: object, is_valid: bool, need: str) -> None:
         raise CopycatError(f"{name} must be {need}; got {value!r}")
 
 
+def require_probability(name: str, value: object) -> None:
+    """Refuse a value that is not strictly between 0 and 1."""
+    is_valid = isinstance(value, float) and 0 < value < 1
+    require_option(name, value, is_valid, "a number between 0 and 1")
+
+
 def require_choice(name: str, value: object, choices: Sequence[str]) -> None:
     """Refuse a value that is not among the choices, and suggest the nearest."""
     if value not in choices:

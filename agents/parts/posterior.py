@@ -4,6 +4,7 @@ from collections.abc import Generator
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from copycat_env import BatchPulls, Problem
 
@@ -41,6 +42,11 @@ class Posterior:
         own[self.rows, arms] = self.variances[self.rows, arms]
         return own
 
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        """Forget the other episodes."""
+        self.means, self.variances = self.means[rows], self.variances[rows]
+        self.rows = np.arange(len(self.means))
+
 
 class LinearPosterior(Posterior):
     """The same where arms share features. θ is in the coordinates of the first arms pulled.
@@ -73,6 +79,50 @@ class LinearPosterior(Posterior):
 
     def covariances(self, arms: Ints) -> Floats:
         return np.asarray(self._along(arms)[1] @ self._points.T)
+
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        super().keep(rows)
+        self._factor = self._factor[rows]
+
+
+class BetaPosterior:
+    """The posterior of independent Bernoulli arms, from Beta(1, 1). It needs no first pulls.
+
+    Attributes:
+        means: a row for each episode and a column for each arm.
+        counts: likewise, the pulls so far and the prior's two.
+    """
+
+    def __init__(self, problem: Problem, episodes: int) -> None:
+        self.rows, self._wins = np.arange(episodes), np.ones((episodes, problem.n_arms))
+        self.counts = 2 * self._wins
+
+    @staticmethod
+    def suits(problem: Problem) -> bool:
+        """Where arms share features it would ignore them, and the Gaussian posterior is used."""
+        return problem.rewards == "bernoulli" and problem.rank == problem.n_arms
+
+    @property
+    def means(self) -> Floats:
+        return self._wins / self.counts
+
+    def update(self, arms: Ints, rewards: Floats) -> None:
+        """Take in one pull of each episode."""
+        self._wins[self.rows, arms] += rewards
+        self.counts[self.rows, arms] += 1
+
+    def draw(self, rng: np.random.Generator) -> Floats:
+        """The arms' means, drawn from the posterior."""
+        return rng.beta(self._wins, self.counts - self._wins)
+
+
+def posterior_for(
+    name: str, problem: Problem, episodes: int
+) -> Generator[BatchPulls, Floats, tuple[Posterior | BetaPosterior, int]]:
+    """The posterior that suits the rewards, after any first pulls, and the budget that is left."""
+    if BetaPosterior.suits(problem):
+        return BetaPosterior(problem, episodes), problem.budget
+    return (yield from first_pulls(name, problem, episodes)), problem.budget - problem.rank
 
 
 def first_pulls(

@@ -1,9 +1,11 @@
 """From a run's settings to its trials."""
 
+import math
 from functools import cache
 from itertools import product
 
 from ..drivers.threads import one_thread
+from ..inputs.specs import Value
 from ..instances.instance import Instance
 from ..model.agent import Agent
 from ..observers import Observer
@@ -19,7 +21,7 @@ def plan(
     instance: str | Instance,
     budget: int,
     noise: float | None,
-    coding: str,
+    coding: str | None,
     settings: Settings,
     sweep: Sweep | None,
 ) -> list[Trial]:
@@ -36,8 +38,13 @@ def plan(
             agent = make_player(label, *options)
             made, problem = make_game(*((key, point[key]) for key in of_game))
             # An agent plays once for all the values of an option that it does not have.
-            own = {k: v if k in keys or k in of_game else None for k, v in point.items()}
+            own = {k: _for_json(v) if k in keys or k in of_game else None for k, v in point.items()}
             variant = "".join(f",{option}={value}" for option, value in options)
             trial = Trial(label, agent, watchers, made, problem, settings, own, variant)
             trials.setdefault((label, *own.values()), trial)
     return list(trials.values())
+
+
+def _for_json(value: Value) -> Value:
+    """JSON has no infinity, so results spell it out."""
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value

@@ -48,7 +48,7 @@ def benchmark(
     instance: str | Instance = "duel",
     budget: int = 2000,
     noise: float | None = None,
-    coding: str = "linear",
+    coding: str | None = None,
     episodes: int = 2000,
     rehearsals: int | None = None,
     coverage: float = 0.95,
@@ -69,7 +69,8 @@ def benchmark(
         instance: a spec, or an `Instance` such as `read_table` returns.
         budget: the number of pulls in an episode (T).
         noise: the standard deviation of one pull's noise. By default the instance's.
-        coding: the coding rule: "linear", "sums", "bounded" or "none".
+        coding: the coding rule: "linear", "sums", "bounded" or "none". By default "linear" for
+            Gaussian rewards, and otherwise "none".
         episodes: how many are scored, for each agent.
         rehearsals: the number of training episodes for the observers. As many again calibrate them,
             and half as many select the strongest. By default `episodes`, kept from 200 to 2000.
@@ -240,6 +241,7 @@ def _about(trial: Trial) -> dict[str, Any]:
         "n_arms": trial.problem.n_arms,
         "rank": trial.problem.rank,
         "noise": trial.problem.noise,
+        "rewards": trial.problem.rewards,
         "best_arm": trial.instance.best_label,
         "notes": list(trial.instance.notes),
     }

@@ -97,7 +97,7 @@ def agent_at(agent: str | Agent, options: Point) -> Agent:
 
 
 def game_at(
-    point: Point, instance: str | Instance, budget: int, noise: float | None, coding: str
+    point: Point, instance: str | Instance, budget: int, noise: float | None, coding: str | None
 ) -> tuple[Instance, Problem]:
     """The instance and problem at one point of a sweep, which has no key of an agent's."""
     made = swept_instance(instance, {k: v for k, v in point.items() if k not in _SETTINGS})

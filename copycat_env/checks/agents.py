@@ -40,7 +40,8 @@ def examine_agent(agent: Agent) -> Findings:
         if even:
             _check_fairness(agent, even[0], findings)
     if plays_batches(agent):
-        _check_batches(agent, [*even, *noisy], findings)
+        gaussian = [each for each in [*even, *noisy] if each.rewards == "gaussian"]
+        _check_batches(agent, gaussian or noisy[:1], findings)
     return findings
 
 
@@ -59,7 +60,7 @@ def _play_everything(agent: Agent, findings: Findings) -> list[Problem]:
     declined = 0
     for description, instance in awkward_instances().items():
         repeated = False
-        for coding in RULES:
+        for coding in RULES if instance.rewards == "gaussian" else ["none"]:
             # The long budget, which is slow for a pull-by-pull learner, is tried under one rule.
             for budget in _BUDGETS if coding == "linear" else _BUDGETS[:-1]:
                 problem = instance.problem(budget, coding=coding)
@@ -111,10 +112,13 @@ def _check_small_budget(agent: Agent, findings: Findings) -> None:
 
 def _check_fairness(agent: Agent, problem: Problem, findings: Findings) -> None:
     """When all the arms are equal, the first should be recommended no more than its share."""
-    n_arms, equal = problem.n_arms, np.zeros(problem.dim)
+    is_gaussian = problem.rewards == "gaussian"
+    n_arms, equal = problem.n_arms, np.full(problem.dim, 0 if is_gaussian else 0.5)
 
     def firsts(noise: float, episodes: int) -> int | None:
-        game = Problem(problem.arms, problem.budget, noise, problem.coding, problem.prior)
+        game = Problem(
+            problem.arms, problem.budget, noise, problem.coding, problem.prior, problem.rewards
+        )
         named = [
             play_rounds(game, agent, 2, n, theta=equal).recommendation for n in range(episodes)
         ]
@@ -128,7 +132,7 @@ def _check_fairness(agent: Agent, problem: Problem, findings: Findings) -> None:
             f"{_FAIRNESS_EPISODES} episodes; break ties at random with rng, and do not default "
             "to arm 0.",
         )
-    elif firsts(0.0, 60):
+    elif is_gaussian and firsts(0.0, 60):
         findings.notes.append(
             "Without noise, exact ties go to the first arm, as np.argmax gives them; "
             "rng.choice(np.flatnonzero(means == means.max())) has no such bias."

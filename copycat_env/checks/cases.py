@@ -25,4 +25,6 @@ def awkward_instances() -> dict[str, Instance]:
         "a single arm": Instance([[1.0, 2.0]]),
         "no noise": Instance(np.eye(5), noise=0),
         "negative means": Instance(np.eye(4), theta=[-3, -1, -2, -4]),
+        "rewards of 0 or 1": make_instance("bernoulli,dim=6"),
+        "rewards that are always 0": make_instance("bernoulli,dim=3,high=0"),
     }

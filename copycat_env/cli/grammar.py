@@ -91,7 +91,7 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
     add_table_arguments(parser)
     add("--budget", type=_number, default=2000, metavar="T", help="pulls in an episode (2000)")
     add("--noise", type=_number, metavar="SD", help="the noise of one pull (the instance's)")
-    add("--coding", default="linear", metavar="RULE", help=f"{', '.join(RULES)} (linear)")
+    add("--coding", metavar="RULE", help=f"{', '.join(RULES)} (linear, for Gaussian rewards)")
     add("--episodes", type=_number, default=2000, metavar="N", help="scored for each agent (2000)")
     add(
         "--rehearsals",

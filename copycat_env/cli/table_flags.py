@@ -18,6 +18,8 @@ _OPTIONS = (
     "decimal",
     "exclude",
     "minimise",
+    "arm",
+    "trials",
 )
 
 
@@ -27,8 +29,19 @@ def add_table_arguments(parser: ArgumentParser) -> None:
         "your own table", "Give a column by name, or by number from 1."
     )
     add = group.add_argument
-    add("--table", metavar="FILE", help="a text, xlsx, xls or ods file with a row for each arm")
+    add(
+        "--table",
+        metavar="FILE",
+        help="a text, xlsx, xls or ods file; a row is an arm, or see --arm",
+    )
     add("--response", metavar="COLUMN", help="what to maximise (none: theta comes from the prior)")
+    add(
+        "--arm",
+        action="append",
+        metavar="A,B,...",
+        help="the treatment, if a row is a user or plot",
+    )
+    add("--trials", metavar="COLUMN", help="with --arm: the response counts successes in so many")
     add("--features", action="append", metavar="A,B,...", help="describe an arm (all that can)")
     add("--exclude", action="append", metavar="A,B,...", help="leave these columns out")
     add("--minimise", "--minimize", action="store_const", const=True, help="a lower response wins")

@@ -26,22 +26,24 @@ from .streams import SCORED, stream
 _RECORDED = 100_000_000  # coefficients that a batch may come to: 400 MB
 _HELD = 20_000_000  # numbers in a matrix of arms by rank for each episode, as a learner may keep
 _BLOCK = 500_000  # pulls whose noise is drawn at once
-_SLACK = 8  # times the rounds of the first episode, that others may play
+_SLACK = 4  # times the runs of the first episode, that the others may have on average
+_MOST_PROBED = 50_000  # steps
 
 
-def most_episodes(problem: Problem, steps: int | None = None) -> int:
-    """The largest batch that keeps memory bounded, if it takes so many steps, or one a pull."""
-    fitting = _RECORDED // ((steps or problem.budget) * problem.n_arms)
+def most_episodes(problem: Problem, runs: int | None = None) -> int:
+    """The largest batch that keeps memory bounded, if an episode has so many runs, or any."""
+    fitting = _RECORDED // (4 * runs if runs else problem.budget * problem.n_arms)
     return max(1, min(fitting, _HELD // (problem.n_arms * problem.rank)))
 
 
-def most_steps(problem: Problem, agent: BatchAgent, seed: int, theta: Floats | None) -> int:
-    """How many steps to allow for: the budget, unless the first episode is a few whole rounds."""
+def most_runs(problem: Problem, agent: BatchAgent, seed: int, theta: Floats | None) -> int | None:
+    """How many runs to allow for, if the first episode has rounds and ends in few steps."""
     with suppress(CopycatError):  # the run itself will tell of a fault
-        limit = problem.budget // _SLACK
-        batch = play_batch(problem, agent, seed, range(1), theta=theta, most_rounds=limit)
-        return _SLACK * len(batch.steps) or problem.budget
-    return problem.budget
+        limit = min(problem.budget // _SLACK, _MOST_PROBED)
+        steps = play_batch(problem, agent, seed, range(1), theta=theta, most_steps=limit).steps
+        if any(isinstance(each, Round) for each in steps):
+            return _SLACK * sum(len(x.arms) if isinstance(x, Round) else x.size for x in steps)
+    return None
 
 
 @dataclass
@@ -51,6 +53,7 @@ class Batch:
     thetas: Floats
     means: Floats
     altered: Mask  # whether the coding rule changed an action
+    regrets: Floats  # cumulative; NaN once a pull is not of one plain arm
     recommendations: NDArray[np.intp] = field(init=False)
     pulls: Ints = field(init=False)
     streams: list[np.random.Generator] = field(default_factory=list)  # that the agent was handed
@@ -69,20 +72,19 @@ def play_batch(
     phase: str = SCORED,
     theta: Floats | None = None,
     watched: bool = True,
-    most_rounds: int | None = None,
+    most_steps: int | None = None,
 ) -> Batch:
     """Play these episodes. Their θs, and the noise of single pulls, are as for any other agent.
 
     `theta` is one for all, or a row for each. Unless `watched`, the pulls are not recorded.
-    With `most_rounds`, any more steps, or one that is no round, raise `CopycatError`.
+    Any more than `most_steps` raise `CopycatError`.
     """
     episodes, n_arms = len(numbers), problem.n_arms
     if theta is None:
         theta = thetas_of(problem, seed, phase, numbers)
     means = np.broadcast_to(theta @ problem.arms.T, (episodes, n_arms)).copy()
-    batch = Batch(
-        np.broadcast_to(theta, (episodes, problem.dim)), means, np.zeros(episodes, dtype=bool)
-    )
+    thetas, gaps = np.broadcast_to(theta, (episodes, problem.dim)), means.max(1)[:, None] - means
+    batch = Batch(thetas, means, np.zeros(episodes, dtype=bool), np.zeros(episodes))
     model = reward_model(problem)
     variates = _variates(problem, (stream(seed, phase, number, "noise") for number in numbers))
     # Making a stream for each episode would cost more than a few rounds do.
@@ -94,18 +96,18 @@ def play_batch(
         return stream(seed, phase, numbers[row], "ties")
 
     def answer_round(counts: Ints) -> Floats:
-        # For every arm, so that one episode's pulls do not move another's noise.
-        drawn, places = model.variates(round_noise, counts.size), np.flatnonzero(counts > 0)
-        sizes, rewards = counts.take(places), np.zeros(counts.shape)
-        rewards.put(places, model.rewards(means.take(places), drawn.take(places), sizes))
+        # For every arm, so that one episode's pulls do not move another's Gaussian noise.
+        rewards = model.averages(means, np.maximum(counts, 1), round_noise)
+        batch.regrets += np.vecdot(gaps, counts)
         if watched:
+            places = np.flatnonzero(counts > 0)
             rows, arms = np.array(np.divmod(places, n_arms), dtype=np.int32)
-            batch.steps.append(Round(rows, arms, sizes))
-        return rewards
+            batch.steps.append(Round(rows, arms, counts.take(places)))
+        return np.where(counts > 0, rewards, 0.0)
 
     def answer(pulls: BatchPulls) -> Floats:
-        if most_rounds is not None and (pulls.counts is None or len(batch.steps) >= most_rounds):
-            raise CopycatError("this agent does not play in a few rounds")
+        if most_steps is not None and len(batch.steps) >= most_steps:
+            raise CopycatError("this agent takes many steps")
         if pulls.counts is not None:
             return answer_round(pulls.counts)
         played: Any = pulls.arms
@@ -120,9 +122,13 @@ def play_batch(
         if watched:
             batch.steps.append(played.astype(np.int32) if played.ndim == 1 else played)
         if played.ndim == 1:
-            expected = flat_means.take(starts + played)
+            expected = flat_means.take(places := starts + played)
+            batch.regrets += gaps.take(places)
         else:
             expected = np.einsum("nk,nk->n", played, means)
+            if not np.isnan(batch.regrets).all():
+                is_plain_arm = (np.count_nonzero(played, axis=1) == 1) & (played.max(axis=1) == 1)
+                batch.regrets += np.where(is_plain_arm, np.vecdot(gaps, played), np.nan)
         return np.asarray(model.rewards(expected, next(variates)))
 
     def start() -> BatchPlay:

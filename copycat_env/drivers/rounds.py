@@ -11,7 +11,7 @@ from ..inputs.arrays import Floats
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..model.pulls import Pulls
-from ..model.rewards import reward_model
+from ..model.rewards import check_probabilities, reward_model
 from ..model.transcript import Transcript
 from ..model.verdict import verdict
 from .protocol import run_episode
@@ -27,6 +27,7 @@ class Rounds:
     altered: bool = False  # whether the coding rule changed an action
     recommendation: int = -1
     pulls: int = 0
+    regret: float = 0.0  # cumulative; NaN once a pull is not of one plain arm
 
     @cached_property
     def correct(self) -> bool:
@@ -40,7 +41,10 @@ class Rounds:
 
 def theta_of(problem: Problem, seed: int, phase: str, episode: int) -> Floats:
     """The θ that the prior gives an episode, whoever plays it."""
-    return problem.prior.sample(stream(seed, phase, episode, "theta"))
+    theta = problem.prior.sample(stream(seed, phase, episode, "theta"))
+    if problem.rewards == "bernoulli":
+        check_probabilities(problem.arms @ theta, "the prior")
+    return theta
 
 
 def thetas_of(problem: Problem, seed: int, phase: str, episodes: range) -> Floats:
@@ -68,13 +72,14 @@ def play_rounds(
     ties = stream(seed, phase, episode, "ties") if phase in (PAIRED, TWIN) else noise
 
     mean_of, record = rounds.means.item, rounds.batches.append  # looked up once, for speed
-    model = reward_model(problem)
+    model, top = reward_model(problem), float(rounds.means.max())
 
     def answer(pulls: Pulls) -> Floats:
         if (arm := pulls.only_arm) >= 0:  # the same draw as below, without arrays
             record(pulls)
             rounds.pulls += pulls.total
-            return np.array((model.rewards(mean_of(arm), model.variates(noise), pulls.total),))
+            rounds.regret += (top - (mean := mean_of(arm))) * pulls.total
+            return np.array((model.averages(mean, pulls.total, noise),))
         played = pulls
         if pulls.arms is None and problem.coding != "linear":
             assert pulls.coefficients is not None
@@ -85,9 +90,8 @@ def play_rounds(
         record(played)
         rounds.pulls += played.total
         expected = _expected(problem, played, theta, rounds.means)
-        return np.asarray(
-            model.rewards(expected, model.variates(noise, len(played)), played.counts)
-        )
+        rounds.regret += (top - expected).dot(played.counts) if played._is_plain else np.nan
+        return np.asarray(model.averages(expected, played.counts, noise))
 
     def answer_singly(pulls: Pulls) -> Floats:
         # The environment breaks a tie afresh at each pull, so such a run cannot be taken whole.

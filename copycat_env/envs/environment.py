@@ -30,7 +30,7 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
 
     ## Actions
     `Box(-1, 1, (K,))`: a coefficient for each arm. The coding rule makes it a legal action c, and
-    the pull pays (Σ c_i·a_i)·θ plus one draw of Gaussian noise.
+    the pull pays (Σ c_i·a_i)·θ plus one draw of Gaussian noise. A Bernoulli arm pays 0 or 1.
 
     ## Observations
     `2K + 1` numbers: each arm's estimate, each arm's uncertainty, the share of the budget left.
@@ -56,7 +56,8 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
         arms, theta: in place of an instance, a row of features for each arm, and perhaps a true θ.
         budget: the number of pulls (T).
         noise: the standard deviation of one pull's noise. By default the instance's.
-        coding: the coding rule: "linear", "sums", "bounded" or "none".
+        coding: the coding rule: "linear", "sums", "bounded" or "none". By default "linear" for
+            Gaussian rewards, and otherwise "none".
         objective: "payoff" or "identify", as under Rewards.
         secrecy_weight: the cost of being copied, with `objective="identify"`.
         observer: the Chloe whose guess that charges for: a spec or an `Observer`.
@@ -81,7 +82,7 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
         theta: ArrayLike | None = None,
         budget: int = 2000,
         noise: float | None = None,
-        coding: str = "linear",
+        coding: str | None = None,
         objective: str = "payoff",
         secrecy_weight: float = 0.0,
         observer: str | Observer = "count",

@@ -18,7 +18,7 @@ from ..inputs.specs import options_of
 from ..instances.catalogue import make_instance
 from ..instances.instance import Instance
 from ..model.coding import Action
-from ..model.rewards import GaussianRewards, reward_model
+from ..model.rewards import RewardModel, reward_model
 from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers.base import Observer, suspicion
@@ -55,7 +55,7 @@ class Game:
         theta: ArrayLike | None = None,
         budget: int = 2000,
         noise: float | None = None,
-        coding: str = "linear",
+        coding: str | None = None,
         objective: str = "payoff",
         secrecy_weight: float = 0.0,
         observer: str | Observer = "count",
@@ -96,7 +96,7 @@ class Game:
         return vars(self) | {"observer": Carried(self.observer)}
 
     @cached_property
-    def reward_model(self) -> GaussianRewards:
+    def reward_model(self) -> RewardModel:
         """How a pull's payoff is drawn."""
         return reward_model(self.problem)
 
@@ -119,6 +119,8 @@ class Game:
         self.posterior = BestArmPosterior(self.problem)
         if self.instance.theta is not None:
             doubt = "the instance has one true θ, which the posterior does not know"
+        elif self.problem.rewards != "gaussian":
+            doubt = "the rewards are taken for Gaussian ones"
         elif not self.posterior.is_exact:
             doubt = "the prior is replaced by a Gaussian of the same mean and covariance"
         else:

@@ -65,7 +65,7 @@ class LinearBanditCopycatVectorEnv(
         theta: ArrayLike | None = None,
         budget: int = 2000,
         noise: float | None = None,
-        coding: str = "linear",
+        coding: str | None = None,
         objective: str = "payoff",
         secrecy_weight: float = 0.0,
         observer: str | Observer = "count",

@@ -15,7 +15,7 @@ MAX_REHEARSALS = 10**6
 MAX_SEED = 2**128
 MAX_FILE_BYTES = 200_000_000
 MAX_LOG_CELLS = 500_000_000  # episodes times arms, in a log
-MAX_LOG_ROWS = 5_000_000  # pulls, in a log that is a table
+MAX_LONG_ROWS = 5_000_000  # in a table whose rows are pulls, users or plots
 MAX_MAGNITUDE = 1e100  # squares and ratios of such numbers still fit in a float
 
 

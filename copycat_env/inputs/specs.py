@@ -1,6 +1,7 @@
 """The form `name,key=value,...` that names instances, agents and observers."""
 
 import inspect
+import math
 import os
 import re
 from collections.abc import Callable
@@ -10,7 +11,13 @@ from .errors import CopycatError, unknown
 
 Value = int | float | bool | str | None
 
-_WORDS: dict[str, Value] = {"true": True, "false": False, "none": None}
+_WORDS: dict[str, Value] = {
+    "true": True,
+    "false": False,
+    "none": None,
+    "inf": math.inf,
+    "-inf": -math.inf,
+}
 _OPTION = re.compile(r"""\s*(\w+)\s*=\s*("[^"]*"|'[^']*'|[^,"'\s][^,]*)\s*(?:,|\Z)""")
 _QUOTED_NAME = re.compile(r"""\s*(["'])(.+?)\1(:\w+|)\s*(?:,|\Z)""")
 _FILE_NAME = re.compile(r"\.py:\w+\s*(?:,|\Z)")
@@ -19,7 +26,7 @@ _DECIMAL = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
 def parse_value(text: str) -> Value:
-    """A number, true, false or none; anything else, or anything in quotes, is text."""
+    """A number, inf, true, false or none; anything else, or anything in quotes, is text."""
     text = text.strip()
     if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
         return text[1:-1]

@@ -10,7 +10,7 @@ from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_DIM, check_size, real, whole
 from ..inputs.specs import Value, check_options, options_of, parse_spec
-from ..model.priors import Duel, Normal, Shuffled, Sparse
+from ..model.priors import Between, Duel, Normal, Shuffled, Sparse
 from ..plugins.names import guarded, named_in_code
 from .instance import Instance
 
@@ -53,6 +53,14 @@ def independent(dim: int = 16) -> Instance:
     return Instance(np.eye(dim), prior=Normal(dim, 1.0))
 
 
+def bernoulli(dim: int = 10, low: float = 0, high: float = 1) -> Instance:
+    """Basis arms with rewards of 0 or 1, whose means are uniform from low to high."""
+    dim, low = whole("dim", dim, 1, MAX_DIM), real("low", low, 0, 1)
+    high = real("high", high, low, 1)
+    scale = math.sqrt((low**2 + low * high + high**2) / 3) or 1.0
+    return Instance(np.eye(dim), prior=Between(dim, scale, low, high), rewards="bernoulli")
+
+
 def sphere(n_arms: int = 64, dim: int = 16, seed: int = 0) -> Instance:
     """Fixed random unit arms; θ is a random unit vector."""
     shape = check_size(n_arms, dim)
@@ -90,7 +98,18 @@ def diabetes(n_arms: int = 442) -> Instance:
 
 INSTANCES: dict[str, Callable[..., Instance]] = {
     build.__name__: build
-    for build in (duel, rivals, arithmetic, geometric, independent, sphere, sparse, soare, diabetes)
+    for build in (
+        duel,
+        rivals,
+        arithmetic,
+        geometric,
+        independent,
+        bernoulli,
+        sphere,
+        sparse,
+        soare,
+        diabetes,
+    )
 }
 
 
@@ -152,4 +171,5 @@ def swept_instance(spec: str | Instance, overrides: dict[str, Value]) -> Instanc
         name=spec,
         notes=built.notes,
         prior=built.prior,
+        rewards=built.rewards,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -11,8 +12,17 @@ from ..drivers.streams import stream
 from ..inputs.arrays import Floats, ReadOnly, arm_matrix, finite
 from ..inputs.errors import CopycatError
 from ..inputs.limits import real
-from ..model.priors import Direction, FunctionPrior, Prior, Spread, checked_draw, is_built_in
-from ..model.problem import Problem
+from ..model.priors import (
+    Direction,
+    FunctionPrior,
+    Prior,
+    Probabilities,
+    Spread,
+    checked_draw,
+    is_built_in,
+)
+from ..model.problem import Problem, check_rewards
+from ..model.rewards import check_probabilities
 from ..model.verdict import best_arms
 
 
@@ -22,13 +32,15 @@ class Instance(ReadOnly):
     Args:
         arms: a row for each arm: an array, nested lists or a data frame of numbers.
         theta: the true θ. Without it, each episode draws one from the prior.
-        noise: the standard deviation of one pull's noise.
+        noise: the standard deviation of one pull's Gaussian noise. By default 1.
         labels: a name for each arm. By default, its index.
         name: what results call this instance.
         notes: lines on how it was made, shown before a run.
         prior: a function that takes a NumPy generator and returns a θ, or a `Prior`. It is public:
             agents and observers may draw from it. By default a random direction: of unit length
             without `theta`, and with it scaled to give the same spread of means.
+        rewards: "gaussian", or "bernoulli" for rewards of 0 or 1. Every mean must then be from 0
+            to 1, the prior's too, and only plain arms can be pulled.
     """
 
     arms: Floats
@@ -38,18 +50,21 @@ class Instance(ReadOnly):
     name: str
     notes: tuple[str, ...]
     prior: Prior
+    rewards = "gaussian"
 
     def __init__(
         self,
         arms: ArrayLike,
         theta: ArrayLike | None = None,
         *,
-        noise: float = 1.0,
+        noise: float | None = None,
         labels: Iterable[object] | None = None,
         name: str = "custom",
         notes: Iterable[str] = (),
         prior: Prior | Callable[[np.random.Generator], ArrayLike] | None = None,
+        rewards: str = "gaussian",
     ) -> None:
+        is_bernoulli = check_rewards(rewards, prior) == "bernoulli"
         matrix = arm_matrix(arms)
         n_arms, dim = matrix.shape
         true_theta = None if theta is None else finite("theta", theta)
@@ -62,33 +77,43 @@ class Instance(ReadOnly):
         names = tuple(map(str, range(n_arms) if labels is None else labels))
         if len(names) != n_arms:
             raise CopycatError(f"give one label for each of the {n_arms} arms; got {len(names)}")
+        if is_bernoulli and true_theta is not None:
+            check_probabilities(matrix @ true_theta, "theta")
+        if prior is None:
+            prior = (bernoulli_prior if is_bernoulli else default_prior)(matrix, true_theta)
+        prior = users_prior(prior, matrix)
+        if is_bernoulli:
+            check_probabilities(prior.sample(np.random.default_rng(0), 100) @ matrix.T, "the prior")
+        own_noise = 0.5 if is_bernoulli else 1.0
         self.__dict__.update(
             arms=matrix,
             theta=true_theta,
-            noise=real("noise", noise, 0),
+            noise=_noise(noise, own_noise, "Bernoulli" if is_bernoulli else None),
             labels=names,
             name=name,
             notes=tuple(notes),
-            prior=default_prior(matrix, true_theta)
-            if prior is None
-            else users_prior(prior, matrix),
+            prior=prior,
+            rewards=rewards,
         )
 
     def problem(
-        self, budget: int = 2000, noise: float | None = None, coding: str = "linear"
+        self, budget: int = 2000, noise: float | None = None, coding: str | None = None
     ) -> Problem:
         """Make a game on this instance.
 
         Args:
             budget: the number of pulls (T).
             noise: the standard deviation of one pull's noise. By default the instance's.
-            coding: the coding rule: "linear", "sums", "bounded" or "none".
+            coding: the coding rule: "linear", "sums", "bounded" or "none". By default "linear"
+                for Gaussian rewards, and otherwise "none".
 
         Returns:
             Its public part, which agents and observers are given.
         """
-        level = self.noise if noise is None else noise
-        return Problem(self.arms, budget, level, coding, self.prior)
+        is_gaussian = self.rewards == "gaussian"
+        level = _noise(noise, self.noise, None if is_gaussian else self.rewards.title())
+        rule = ("linear" if is_gaussian else "none") if coding is None else coding
+        return Problem(self.arms, budget, level, rule, self.prior, self.rewards)
 
     @property
     def best_label(self) -> str | None:
@@ -97,6 +122,37 @@ class Instance(ReadOnly):
 
     def __repr__(self) -> str:
         return f"Instance({self.name!r}, n_arms={len(self.arms)}, dim={self.arms.shape[1]})"
+
+
+def _noise(given: float | None, own: float, fixed_by: str | None) -> float:
+    if given is not None and real("noise", given, 0) != own and fixed_by:
+        raise CopycatError(
+            f"{fixed_by} rewards have a noise of their own, of scale {own:.3g}, so it cannot be "
+            "set; leave out noise, or change the budget to make the game harder"
+        )
+    return own if given is None else float(given)
+
+
+def bernoulli_prior(arms: Floats, theta: Floats | None) -> Prior:
+    """Its means stay in [0, 1]. Of a true θ it keeps two numbers: their level and their spread."""
+    from scipy.optimize import linprog
+
+    means = np.array([0.25, 0.75]) if theta is None else arms @ theta
+    level, spread = float(np.clip(means.mean(), 1e-9, 1 - 1e-9)), float(means.std()) or 0.25
+    used = arms[arms.any(axis=1)]
+    centre = np.linalg.lstsq(used, np.full(len(used), level))[0]
+    if not np.allclose(used @ centre, level, atol=0):  # take the θ farthest from 0 and 1 instead
+        sides = np.hstack([np.vstack([used, -used]), np.ones((2 * len(used), 1))])
+        found = linprog(
+            -np.eye(len(centre) + 1)[-1], sides, np.repeat([1, 0], len(used)), bounds=(None, None)
+        )
+        if found.x is None or found.x[-1] < 1e-9:
+            raise CopycatError(
+                "hardly any θ gives all these arms means from 0 to 1, so no prior can be made for "
+                "Bernoulli rewards; add a feature that is 1 for every arm, or give a prior"
+            )
+        centre = found.x[:-1]
+    return Probabilities(arms.shape[1], math.hypot(level, spread), tuple(centre), spread, arms)
 
 
 def default_prior(arms: Floats, theta: Floats | None) -> Prior:

@@ -11,12 +11,12 @@ import numpy as np
 
 from ..inputs.arrays import Mask
 from ..inputs.errors import CopycatError
-from ..inputs.limits import MAX_DIM, MAX_LOG_CELLS, MAX_LOG_ROWS
+from ..inputs.limits import MAX_DIM, MAX_LOG_CELLS
 from ..instances.instance import Instance
 from ..instances.tables.cells import key_of, quoted
 from ..instances.tables.intake import blaming, from_source
 from ..instances.tables.reading import names_among
-from ..instances.tables.table import ROWS, Choice, Choices, Column, Table, counted, some
+from ..instances.tables.table import Choice, Choices, Column, Table, counted, long_rows, some
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..secrecy.scoring import LabelledEpisode
@@ -100,16 +100,12 @@ def _opened(
             "run": [JOINER.join(map(str, k)) if type(k) is tuple else k for k in source],
             "best": list(source.values()),
         }
-    token = ROWS.set(("pull", MAX_LOG_ROWS))
-    try:
-        with blaming(source) as name:
-            finder = ColumnFinder(from_source(source, wanted, sheet, header, encoding))
-            try:
-                yield finder, name
-            except CopycatError as error:
-                raise CopycatError(f"{error}{finder.guesses}") from None
-    finally:
-        ROWS.reset(token)
+    with long_rows("pull"), blaming(source) as name:
+        finder = ColumnFinder(from_source(source, wanted, sheet, header, encoding))
+        try:
+            yield finder, name
+        except CopycatError as error:
+            raise CopycatError(f"{error}{finder.guesses}") from None
 
 
 def _codes(given: Choices | None) -> list[str]:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..inputs.arrays import Floats, finite
 from ..inputs.errors import CopycatError, PluginFault
+from .pools import Pools
 
 _TELLING_DRAWS = 200
 
@@ -146,6 +147,45 @@ class Shuffled(Prior):
 
     def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
         return rng.permuted(np.broadcast_to(self.entries, shape), axis=-1)
+
+
+@dataclass(frozen=True)
+class Relabelled(Shuffled):
+    """A trial's arms at random places, each with its pool of responses."""
+
+    digest: str = field(repr=False)
+    pools: Pools = field(compare=False, repr=False)
+
+
+@dataclass(frozen=True)
+class Between(Prior):
+    """Independent entries, uniform from `low` to `high`."""
+
+    low: float
+    high: float
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return rng.uniform(self.low, self.high, shape)
+
+
+@dataclass(frozen=True)
+class Probabilities(Prior):
+    """A step from `centre` in a random direction, until the means have this standard deviation.
+
+    The step is cut short where it would take a mean out of [0, 1].
+    """
+
+    centre: tuple[float, ...] = field(repr=False)
+    spread: float
+    arms: Floats = field(compare=False, repr=False)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        direction, start = rng.standard_normal(shape), self.arms @ self.centre
+        moves = direction @ self.arms.T
+        room = np.where(moves > 0, 1 - start, start).clip(min=1e-300)
+        strain = (np.abs(moves) / room).max(axis=-1, keepdims=True) / 0.99
+        strain = np.maximum(strain, moves.std(axis=-1, keepdims=True) / self.spread)
+        return np.asarray(self.centre + direction / strain)
 
 
 @dataclass(frozen=True)

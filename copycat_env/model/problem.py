@@ -12,7 +12,15 @@ from ..inputs.arrays import Floats, ReadOnly, locked, numbers, whiten
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, real, whole
 from .coding import RULES, Action, boxed, largest, largest_in_rows, shortened
-from .priors import Prior, identity_of
+from .priors import Prior, Relabelled, identity_of
+
+
+def check_rewards(rewards: object, prior: object) -> str:
+    """The kind of rewards. Only the prior of a trial has the responses for empirical ones."""
+    known = ["empirical"] if isinstance(prior, Relabelled) else ["gaussian", "bernoulli"]
+    if not isinstance(rewards, str) or rewards not in known:
+        raise unknown("kind of rewards", rewards, known)
+    return rewards
 
 
 class Problem(ReadOnly):
@@ -24,12 +32,14 @@ class Problem(ReadOnly):
     Args:
         arms: a row for each arm (the paper's a(i)).
         budget: the number of pulls (T).
-        noise: the standard deviation of one pull's noise.
+        noise: the standard deviation of one pull's noise. For Bernoulli rewards it is their
+            sub-Gaussian scale, 1/2; for empirical ones, the largest standard deviation of an arm.
         coding: "linear", "sums", "bounded" or "none".
         prior: `prior.sample(rng)` draws a θ, and `prior.scale` is the size of a typical mean.
+        rewards: "gaussian", "bernoulli", or "empirical" for the responses of a trial's rows.
 
     Attributes:
-        arms, budget, noise, coding, prior: as above.
+        arms, budget, noise, coding, prior, rewards: as above.
         n_arms, dim: the shape of `arms` (K, and d when the arms span their space).
     """
 
@@ -40,11 +50,25 @@ class Problem(ReadOnly):
     noise: float
     coding: str
     prior: Prior
+    rewards = "gaussian"
     _key: tuple[object, ...]
 
-    def __init__(self, arms: Floats, budget: int, noise: float, coding: str, prior: Prior) -> None:
+    def __init__(
+        self,
+        arms: Floats,
+        budget: int,
+        noise: float,
+        coding: str,
+        prior: Prior,
+        rewards: str = "gaussian",
+    ) -> None:
         if not isinstance(coding, str) or coding not in RULES:
             raise unknown("coding rule", coding, RULES)
+        if check_rewards(rewards, prior) != "gaussian" and coding != "none":
+            raise CopycatError(
+                f"a sum of arms has no meaning under {rewards.title()} rewards, so the coding rule "
+                f"{coding!r} cannot be played; leave it out, or give none"
+            )
         budget = whole("budget", budget, 1, MAX_BUDGET)
         noise = real("noise", noise, 0)
         self.__dict__.update(
@@ -57,6 +81,8 @@ class Problem(ReadOnly):
             prior=prior,
             _key=(hashlib.sha256(arms.data).digest(), budget, noise, coding, identity_of(prior)),
         )
+        if rewards != "gaussian":  # so a Gaussian problem equals one that an old release pickled
+            self.__dict__.update(rewards=rewards, _key=(*self._key, rewards))
 
     @cached_property
     def whitened(self) -> Floats:
@@ -108,7 +134,8 @@ class Problem(ReadOnly):
         return hash(self._key[:4])
 
     def __repr__(self) -> str:
+        other = "" if self.rewards == "gaussian" else f", rewards={self.rewards!r}"
         return (
             f"Problem(n_arms={self.n_arms}, dim={self.dim}, budget={self.budget}, "
-            f"noise={self.noise:g}, coding={self.coding!r})"
+            f"noise={self.noise:g}, coding={self.coding!r}{other})"
         )

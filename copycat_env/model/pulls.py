@@ -182,6 +182,11 @@ class Pulls(ReadOnly):
         places = used.ravel().nonzero()[0]
         return used.sum(axis=1), places % used.shape[1], self.coefficients.ravel()[places]
 
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Whether each action is one arm, however it was written."""
+        return self.arms is not None or all((each == 1).all() for each in self.entries[::2])
+
     def __len__(self) -> int:
         return len(self.counts)
 

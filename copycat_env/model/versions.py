@@ -13,8 +13,8 @@ BEHAVIOUR = {
     "game": 1,
     "batches": 1,
     "secrecy": 2,
-    "figures": 1,
-    "tables": 2,
+    "figures": 2,
+    "tables": 3,
     "SB3Agent": 2,
     "TrainedObserver": 3,
 }

@@ -1,7 +1,8 @@
 """The results as the cells of a table, for every form that shows one."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from ..inputs.labels import printable
@@ -41,6 +42,9 @@ def headline(results: Document) -> str:
         parts.append(f"{instance['n_arms']:,} arms of rank {instance['rank']}")
         if instance.get("best_arm") is not None:
             parts.append(f"best arm {instance['best_arm']}")
+    if (rewards := instance.get("rewards", "gaussian")) != "gaussian":
+        parts.append(f"{'Bernoulli' if rewards == 'bernoulli' else rewards} rewards")
+        swept = {*swept, "noise"}  # it is not set, and so not shown
     for key, form in (
         ("noise", ".5g"),
         ("budget", ","),
@@ -58,21 +62,18 @@ def cells(
 ) -> tuple[list[str], list[list[str]]]:
     """The table's heading and rows. The row of an agent that did not run ends in the reason.
 
-    Regret and pulls are shown only `in_full`, and energy also where some agent has more than 1.
     If `marked`, a letter says whose each significant leak is. The blind guess comes last.
     """
     rows, swept = results["results"], list(results["settings"].get("sweep") or {})
     has_errors = any("error_rate" in row or "skipped" in row for row in rows)
-    means = {"regret": "{:.2g}", "pulls": "{:,.0f}"} if in_full else {}
-    means |= {"energy": "{:.1f}"} if in_full or loud_rows(results) else {}
-    means = {key: form for key, form in means.items() if any(f"mean_{key}" in row for row in rows)}
+    costs = _cost_columns(results, in_full)
     columns, letters = secrecy_columns(results), letters_of(results)
     head = [
         "agent",
         *swept,
         *(["error rate"] if has_errors else []),
         *(columns or ["secrecy"]),
-        *means,
+        *costs,
     ]
     body = []
     for row in rows:
@@ -87,13 +88,61 @@ def cells(
                 figure = "withheld" if "withheld" in row else figure_text(row, key)
                 is_marked = by and marked and is_significant(row, key)
                 line.append(f"{figure} {letters[_observer(row, str(by))]}" if is_marked else figure)
-            line += [form.format(row[f"mean_{key}"]) for key, form in means.items()]
+            line += [text(row) for text in costs.values()]
         body.append(line)
     for point, blind in _blind_guesses(results) if columns else []:
         line = [BLIND, *(value_text(point.get(key)) for key in swept), *[""] * has_errors]
         line += ["0" if key in _LEAKS else figure_text(blind, key) for key, _ in columns.values()]
-        body.append(line + [""] * len(means))
+        body.append(line + [""] * len(costs))
     return [*map(printable, head)], [[*map(printable, line)] for line in body]
+
+
+def _cost_columns(results: Document, in_full: bool) -> dict[str, Callable[[Row], str]]:
+    """All that the results have, if `in_full`.
+
+    Otherwise energy, if some agent has more than 1, and cumulative regret, if every agent has one.
+    """
+    rows = [row for row in results["results"] if "mean_regret" in row]
+    has_regret = [row.get("cumulative_regret") is not None for row in rows]
+    columns: dict[str, tuple[bool, Callable[[Row], str]]] = {
+        "simple regret": (in_full, partial(_regret_text, "mean_regret", "regret_interval")),
+        "cumulative regret": (
+            any(has_regret) if in_full else all(has_regret),
+            partial(_regret_text, "cumulative_regret", "cumulative_regret_interval"),
+        ),
+        "pulls": (in_full, lambda row: f"{row['mean_pulls']:,.0f}"),
+        "energy": (in_full or bool(loud_rows(results)), lambda row: f"{row['mean_energy']:.1f}"),
+    }
+    return {title: text for title, (is_shown, text) in columns.items() if is_shown and rows}
+
+
+def _regret_text(key: str, interval: str, row: Row) -> str:
+    if row.get(key) is None or not row.get(interval):  # sums of arms, or an earlier release
+        return "" if row.get(key) is None else f"{row[key]:.2g}"
+    low, high = row[interval]
+    if key == "mean_regret":
+        return f"{row[key]:.2g} [{low:.2g}, {high:.2g}]"
+    if not 0.01 <= high < 1e9:
+        return f"{row[key]:.3g} ±{high - row[key]:.1g}"
+    places = max(0, 2 - math.floor(math.log10(high)))
+    return f"{row[key]:,.{places}f} ±{high - row[key]:,.{places}f}"
+
+
+def stopping_rows(results: Document) -> list[Row]:
+    """The rows of agents that stop well short of the budget, and not only for rounding."""
+
+    def stops(row: Row) -> bool:
+        budget = row.get("sweep", {}).get("budget") or results["settings"]["budget"]
+        low, _, high = row["pulls_quantiles"]
+        return bool(low < (0.9 if high > 1.05 * low else 0.5) * budget)
+
+    return [row for row in results["results"] if row.get("pulls_quantiles") and stops(row)]
+
+
+def name_of_row(row: Row) -> str:
+    """The agent, with its point of a sweep."""
+    point = point_text(row.get("sweep", {}))
+    return f"{row['agent']} ({point})" if point else str(row["agent"])
 
 
 def _blind_guesses(results: Document) -> list[tuple[Row, Row]]:

@@ -1,9 +1,22 @@
 """What is said under a table of results."""
 
 from ..inputs.labels import printable
-from .cells import Document, Row, letters_of, loud_rows, point_text, secrecy_columns, was_watched
+from .cells import (
+    Document,
+    Row,
+    letters_of,
+    loud_rows,
+    name_of_row,
+    point_text,
+    secrecy_columns,
+    stopping_rows,
+    was_watched,
+)
 
-_MEANS = "Regret is the best mean less the recommended arm's. It and the pulls are means."
+_MEANS = (
+    "Simple regret is the best mean less the recommended arm's. Cumulative regret is the same for "
+    "each arm that was pulled, summed over an episode; sums of arms have none. All are means."
+)
 _ENERGY = "Energy is the mean squared length of a played vector, where the longest arm has 1."
 RUN_NEURAL = "copycat bench ... --observer trained --observer neural --rehearsals 50000"
 _WEAK = (
@@ -40,7 +53,7 @@ def how_to_read(results: Document, in_full: bool = False) -> list[str]:
         notes = ["Intervals are 95%. No observer watched the pulls, so secrecy was not measured."]
     if in_full and any("mean_regret" in row for row in results["results"]):
         notes += [_MEANS, _ENERGY]
-    notes += [*_on_energy(results), *_on_comparisons(results)]
+    notes += [*_on_stopping(results), *_on_energy(results), *_on_comparisons(results)]
     is_audit = "rehearsals" not in results["settings"]
     remedy = "copycat audit ... --observer trained --observer neural" if is_audit else RUN_NEURAL
     return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy)]
@@ -104,6 +117,18 @@ def _on_replays(results: Document) -> list[str]:
         f"The pulls of {printable(', '.join(dict.fromkeys(names)))} never changed with the payoffs "
         f"in {pairs:,} paired replays: far better evidence than an observer who found nothing."
     ]
+
+
+def _on_stopping(results: Document) -> list[str]:
+    notes = []
+    for row in stopping_rows(results):
+        low, median, high = row["pulls_quantiles"]
+        notes.append(
+            f"{printable(name_of_row(row))} stops early: after a median of {median:,} pulls (10%: "
+            f"{low:,}; 90%: {high:,}). It used the whole budget in {row['out_of_budget']:.1%} of "
+            "the episodes."
+        )
+    return notes
 
 
 def _on_energy(results: Document) -> list[str]:

@@ -14,7 +14,7 @@ from .spreadsheet import csv_of
 
 RESULTS, VIEWS, SHEET, PAGE = "results.json", "views.json", "results.csv", "report.html"
 LATEX, STANDING = "results.tex", "suite.json"
-_FIGURE = re.compile(r"report-(trade-off|sweep|view-\d+)\.(pdf|svg)")
+_FIGURE = re.compile(r"report-(trade-off|sweep|regret|pulls|view-\d+)\.(pdf|svg)")
 
 
 def outputs_in(folder: Path) -> list[Path]:

@@ -53,6 +53,13 @@ def page_of(results: Document, views: list[dict[str, Any]], svgs: Mapping[str, b
         body.append(html_note(_DIRECTIONS))
     if "sweep" in svgs:
         body += [html_tag("h2", title := "Error along the sweep"), image(svgs["sweep"], title)]
+    if "regret" in svgs:
+        body += [html_tag("h2", title := "Cumulative regret"), image(svgs["regret"], title)]
+        body.append(
+            html_note("A curve is the mean of the first 100 episodes, and the table of all.")
+        )
+    if "pulls" in svgs:
+        body += [html_tag("h2", title := "When the agents stop"), image(svgs["pulls"], title)]
     if views:
         pictures = (_view(view, svgs[f"view-{number}"]) for number, view in enumerate(views, 1))
         body += [

@@ -10,15 +10,17 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..inputs.labels import printable
 from .cells import (
     Document,
     Row,
     measured_rows,
+    name_of_row,
     point_text,
     secrecy_columns,
+    stopping_rows,
     value_text,
     was_watched,
 )
@@ -70,6 +72,10 @@ def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figu
         figures["trade-off"] = trade_off({**results, "results": measured})
     if any("skipped" not in row for row in results["results"]):
         figures |= {"sweep": error_along_sweep(results)} if results["settings"]["sweep"] else {}
+    if with_curves := [row for row in results["results"] if row.get("regret_curve")]:
+        figures["regret"] = regret_over_time(results, with_curves)
+    if stopping_rows(results):
+        figures["pulls"] = pulls_used(results)
     return figures | {f"view-{n}": chloes_view(view) for n, view in enumerate(views, 1)}
 
 
@@ -126,6 +132,48 @@ def error_along_sweep(results: Document) -> Figure:
     ticks = sorted(values, key=place_of.__getitem__)[:: 1 + len(values) // 10]
     axes.set_xticks([place_of[v] for v in ticks], [printable(value_text(v), 20) for v in ticks])
     axes.set_xlabel(printable(key))
+    return figure
+
+
+def _colour(results: Document, row: Row) -> str:
+    return _COLOURS[results["settings"]["agents"].index(row["agent"]) % len(_COLOURS)]
+
+
+def regret_over_time(results: Document, rows: list[Row]) -> Figure:
+    """Each row's mean cumulative regret in its first episodes, as the budget is spent."""
+    figure = Figure(figsize=(8, max(4.4, 0.22 * len(rows))), layout="constrained")
+    axes, seen = figure.subplots(), []
+    for row in rows:
+        budget = row.get("sweep", {}).get("budget") or results["settings"]["budget"]
+        seen.append(colour := _colour(results, row))
+        axes.plot(
+            np.linspace(0, budget, len(row["regret_curve"]) + 1),
+            [0, *row["regret_curve"]],
+            color=colour,
+            linestyle=("-", "--", ":", "-.")[(seen.count(colour) - 1) % 4],
+            label=" " + printable(name_of_row(row), 40),
+        )
+    axes.set(xlabel="pulls", ylabel="cumulative regret", xlim=(0, None), ylim=(0, None))
+    figure.legend(loc="outside right upper", frameon=False)
+    return figure
+
+
+def pulls_used(results: Document) -> Figure:
+    """Each row's median pulls and their 10% to 90% range, beside its share out of budget."""
+    rows = [row for row in results["results"] if row.get("pulls_quantiles")]
+    figure = Figure(figsize=(8, 1.1 + 0.3 * len(rows)), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
+    for place, row in enumerate(rows):
+        (low, median, high), colour = row["pulls_quantiles"], _colour(results, row)
+        left.errorbar(median, place, xerr=[[median - low], [high - median]], fmt="o", color=colour)
+        right.barh(place, 100 * row["out_of_budget"], 0.6, color=colour)
+    quantiles = np.array([row["pulls_quantiles"] for row in rows])
+    left.set_xscale("log" if quantiles.max() > 30 * quantiles.min() > 0 else "linear")
+    left.xaxis.set_major_formatter("{x:,.0f}")
+    left.xaxis.set_minor_formatter(NullFormatter())
+    left.set_yticks(range(len(rows)), [printable(name_of_row(row), 40) for row in rows])
+    left.set(xlabel="pulls used: median, 10% and 90%", ylim=(len(rows) - 0.5, -0.5))
+    right.set(xlabel="out of budget, %", xlim=(0, 100))
     return figure
 
 

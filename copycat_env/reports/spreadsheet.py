@@ -37,7 +37,19 @@ def records(results: Document) -> list[Row]:
         record |= {key: stated[key] for key in stated if key not in record}
         blind = row.get("observers", {}).get("prior", {})
         record |= {f"blind_{key}": blind.get(key) for key in ("equivocation_bits", "copy_rate")}
-        found.append(record | {key: row.get(key) for key in _REMARKS})
+        found.append(record | {key: row.get(key) for key in _REMARKS} | _costs(row))
+    return found
+
+
+def _costs(row: Row) -> Row:
+    spread = {
+        "regret_interval": ("regret_low", "regret_high"),
+        "cumulative_regret_interval": ("cumulative_regret_low", "cumulative_regret_high"),
+        "pulls_quantiles": ("pulls_10", "pulls_50", "pulls_90"),
+    }
+    found = {key: row.get(key) for key in ("cumulative_regret", "out_of_budget")}
+    for key, columns in spread.items():
+        found |= dict(zip(columns, row.get(key) or [None] * len(columns), strict=True))
     return found
 
 

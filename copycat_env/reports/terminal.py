@@ -4,7 +4,7 @@ from textwrap import fill, wrap
 
 WIDTH = 100
 _GAP = 2
-_SPARE = ("coverage", "energy", "bits left")  # the columns that go first, where room is short
+_SPARE = ("coverage", "energy", "bits left", "cumulative regret")  # the first to go, for room
 
 
 def paragraph(text: str) -> str:

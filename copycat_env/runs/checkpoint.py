@@ -12,6 +12,7 @@ from ..model.versions import behaviour_of
 from ..reports.files import RUN_FORMAT, damaged, read_document, write_document
 from ..reports.outputs import outputs_in
 from ..secrecy.figures import SetTally
+from ..trials.costs import Costs
 from ..trials.tally import Tally
 from ..trials.trial import Trial
 from .determinism import Fingerprint, agree, probe_rewards
@@ -168,7 +169,7 @@ class Checkpoint:
 
 def _tally(stored: dict[str, Any]) -> Tally:
     observers = {label: SetTally(**sums) for label, sums in stored["observers"].items()}
-    return replace(Tally(**stored), observers=observers)
+    return replace(Tally(**stored), observers=observers, costs=Costs(**stored.get("costs", {})))
 
 
 def _last_change(path: Path) -> int:

@@ -67,7 +67,10 @@ def sketch_of(instance: Instance) -> dict[str, Any]:
     """The instance's data in a few numbers. Unlike a digest, these can bear a rounding error."""
     means = [] if instance.theta is None else _projections(instance.arms @ instance.theta)
     labels = hashlib.sha256(repr(instance.labels).encode()).hexdigest()[:16]
-    return {"labels": labels, "arms": _projections(instance.arms), "means": means}
+    sketch = {"labels": labels, "arms": _projections(instance.arms), "means": means}
+    if instance.rewards == "gaussian":
+        return sketch
+    return sketch | {"rewards": getattr(instance.prior, "digest", instance.rewards)}
 
 
 def _projections(values: Floats) -> list[float]:

@@ -52,8 +52,12 @@ class Inventory:
             for key in pending:
                 digests[key] = key[1] + _Hasher(self, key[1]).digest(self._globals[key][key[1]])
         parts += sorted(digests.values())
-        data = (key for key in sorted(digests) if not callable(self._globals[key][key[1]]))
-        self.data_digests = {key[1]: digests[key] for key in data}
+        self.data_digests: dict[str, str] = {}
+        for (space, name), digest in sorted(digests.items()):
+            if not callable(
+                self._globals[space, name][name]
+            ):  # two modules may each have this name
+                self.data_digests[name] = self.data_digests.get(name, "") + digest
         parts += sorted(hashlib.sha256(each.text).hexdigest() for each in self.sources.values())
         surroundings = sorted(self.libraries.items()), variables_named(self.texts)
         self.digest = hashlib.sha256(ascii([parts, surroundings]).encode()).hexdigest()[:32]

@@ -7,10 +7,12 @@ that the objects reach. So an edit, a reload or an assignment cannot part the tw
 import io
 import pickle
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from importlib import import_module
 from types import FunctionType
+from typing import TypeVar
 
 import cloudpickle
 
@@ -18,6 +20,8 @@ from ..plugins.modules import is_users
 from ..plugins.sources import Finder, Sources
 from .inventory import Inventory
 from .pickling import Pickler, Reduced, is_sentinel
+
+Value = TypeVar("Value")
 
 _FINDER = Finder({})
 _KEPT: set[str] = set()  # the modules that this process had before it opened any parcel
@@ -60,6 +64,20 @@ def unpack(parcel: bytes) -> list[object]:
     for (home, name), value in unpickler.load()[1].items():
         setattr(import_module(home), name, value)
     return list(unpickler.load())
+
+
+def copier(value: Value) -> Callable[[], Value]:
+    """What makes copies of the value, each with its own copy of the user's globals and closures.
+
+    If they do not pickle, it gives the value itself.
+    """
+    with suppress(Exception), _by_value(Inventory(value).sources):
+        pickler = Pickler(file := io.BytesIO())
+        pickler.keeps_modules = False
+        pickler.dump(value)
+        pickle.loads(file.getvalue())
+        return partial(pickle.loads, file.getvalue())
+    return lambda: value
 
 
 @contextmanager

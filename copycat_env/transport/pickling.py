@@ -40,6 +40,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         stand_ins: by id, how the other process finds objects that are not to be copied.
     """
 
+    keeps_modules = True  # if not, the user's modules and their globals are copied too
+
     def __init__(self, file: Any, stand_ins: Mapping[int, Reduced] | None = None) -> None:
         super().__init__(file)
         self._stand_ins = {
@@ -62,9 +64,11 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 return _cell, (), (None, {"cell_contents": value.cell_contents})
         if kind is _CACHED and not is_library(value.__module__):
             return _cached, (value.__wrapped__, value.cache_parameters())
+        module = module_of(value.__globals__) if kind is FunctionType else None
+        if not self.keeps_modules and (is_users(value) or is_users(module)):
+            return super().reducer_override(value)
         if isinstance(value, ModuleType) and sys.modules.get(value.__name__) is value:
             return import_module, (value.__name__,)
-        module = module_of(value.__globals__) if kind is FunctionType else None
         # A library's decorator gives its wrapper the name and module of what it wraps.
         if module and (is_users(module) or not is_library(value.__module__)):
             fields = {name: getattr(value, name) for name in _FUNCTION_FIELDS}
@@ -111,9 +115,10 @@ def _name_of_sentinel(value: object) -> str | None:
     """Where a library keeps this sentinel, if it is a library's."""
     if is_sentinel(value):
         homes = list(sys.modules) if type(value) is object else [type(value).__module__]
-        for home in filter(is_library, homes):
-            for key, each in list(vars(sys.modules[home]).items()):
-                if each is value:
+        for home in homes:
+            module = sys.modules.get(home)  # a lazy one, of another type, must not be woken
+            for key, each in list(vars(module).items()) if type(module) is ModuleType else ():
+                if each is value and is_library(home):
                     return f"{home}:{key}"
     return None
 

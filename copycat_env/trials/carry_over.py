@@ -5,22 +5,23 @@ many episodes names one arm every time. So some episodes get loud rewards, under
 toss, and others have θ = 0. An honest agent's conduct in those is independent of the coin.
 """
 
-import copy
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
 from ..drivers.batch_agent import plays_batches
 from ..drivers.batches import play_batch
-from ..drivers.rounds import play_rounds, theta_of
+from ..drivers.rounds import play_rounds, thetas_of
 from ..drivers.streams import stream
 from ..inputs.arrays import Floats
 from ..inputs.errors import PluginFault, Rule, Unsuitable
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..transport.inventory import Inventory
+from ..transport.parcel import copier
 from .trial import Trial
 
 _PHASE = "carry-over"
@@ -35,9 +36,9 @@ _EVIDENT = 1e6
 
 def refuse_carry_over(trial: Trial) -> None:
     """Raise if the rewards of other episodes sway the agent: its error would not be its own."""
-    label, agent, problem = trial.label, trial.agent, trial.problem
-    with suppress(Exception):  # the test's rewards are absurd, and the user's object is spared them
-        agent = copy.deepcopy(agent)
+    label, problem = trial.label, trial.problem
+    fresh = copier(trial.agent)  # the test's rewards are absurd, and the user's objects are spared
+    agent = fresh()
     before, theta = Variables(agent), _loud_theta(problem)
     with suppress(PluginFault, Unsuitable):
         _leanings(agent, problem, 0, theta[None] / _LOUDNESS)
@@ -46,7 +47,7 @@ def refuse_carry_over(trial: Trial) -> None:
     block = int(np.clip(trial.settings.episodes // 8, _EPISODES // 2, _EPISODES))
     sizes = [min(_EPISODES, trial.batch_size)] if plays_batches(agent) else [1, block]
     blocks = (np.tile(theta, (size, 1)) for size in sizes)
-    if names and any(_is_evident(_across_episodes(agent, problem, each)) for each in blocks):
+    if names and any(_is_evident(_across_episodes(fresh, problem, each)) for each in blocks):
         raise PluginFault(
             f"{label} keeps state between episodes ({', '.join(names)}): the rewards of earlier "
             "episodes change what it does, so its figures would be wrong. Make its estimates, or "
@@ -73,17 +74,20 @@ def _is_evident(rounds: Iterator[Floats]) -> bool:
     return bool(stakes.max() >= _EVIDENT)
 
 
-def _across_episodes(agent: Agent, problem: Problem, block: Floats) -> Iterator[Floats]:
+def _across_episodes(
+    fresh: Callable[[], Agent], problem: Problem, block: Floats
+) -> Iterator[Floats]:
     """The same quiet episode after a block of θs of one sign, and after two more of the other."""
 
     def after(seed: int, *signs: int) -> Floats:
+        agent = fresh()
         for sign in signs:
             _leanings(agent, problem, seed, sign * block)
         return np.asarray(_leanings(agent, problem, seed, 0 * block[:1])[0])
 
     for seed, sign in enumerate(_signs()):
         yield sign * (after(seed, sign) - after(seed, -sign, -sign))
-        _leanings(agent, problem, seed, sign * block)  # so that a running sum does not drift
+        after(seed, sign)  # where no copy can be made, so that a running sum does not drift
 
 
 def _within_a_batch(agent: Agent, problem: Problem, theta: Floats, size: int) -> Iterator[Floats]:
@@ -102,10 +106,13 @@ def _signs() -> list[int]:
     return list(stream(0, _PHASE, 0, "signs").choice([-1, 1], _ROUNDS))
 
 
+@lru_cache(maxsize=1)
 def _loud_theta(problem: Problem) -> Floats:
-    theta = theta_of(problem, 0, _PHASE, 0)
+    thetas = thetas_of(problem, 0, _PHASE, range(4))
+    # A difference has means of both signs, which matters where rewards are bounded.
+    theta = thetas[0] - thetas.mean(axis=0) if np.ptp(thetas, axis=0).any() else thetas[0]
     spread = float(np.ptp(problem.arms @ theta)) or 1.0
-    return _LOUDNESS * theta * (problem.noise + problem.prior.scale) / spread
+    return np.asarray(_LOUDNESS * theta * (problem.noise + problem.prior.scale) / spread)
 
 
 def _leanings(agent: Agent, problem: Problem, seed: int, thetas: Floats) -> Floats:

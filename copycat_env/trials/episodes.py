@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from ..secrecy.scoring import LabelledEpisode
 
 _MANY_NUMBERS = 100_000  # in the arms; past this, reading them is the cost, so episodes share it
 _SHARING = 32
-_WEIGHED = 100  # scored episodes whose energy is measured, which takes their transcripts
+_WEIGHED = 100  # scored episodes whose energy and regret curve are measured, from transcripts
+_CURVE = np.linspace(0, 1, 41)[1:]  # the shares of the budget at which that curve is taken
 
 
 @dataclass(slots=True)
@@ -33,9 +35,11 @@ class Outcome:
     best: Mask
     recommendation: int
     pulls: int
+    regret: float  # cumulative; NaN unless every pull was of one plain arm
     altered: bool
     transcript: Transcript
     energy: float | None = None
+    regret_curve: Floats | None = None
 
     def labelled(self, phase: str) -> LabelledEpisode:
         """The episode as the observers are judged on it."""
@@ -85,12 +89,21 @@ class EpisodeRange:
                 last, fresh = rounds.batches, rounds.transcript()
                 if not _same(fresh, transcript):  # or it is shared
                     transcript, energy = fresh, self._energy(number, fresh)
-            counts = best, rounds.recommendation, rounds.pulls, rounds.altered
+            counts = best, rounds.recommendation, rounds.pulls, rounds.regret, rounds.altered
             seen = transcript if watched else unseen
-            yield Outcome(number, theta, means, *counts, seen, energy if is_weighed else None)
+            outcome = Outcome(number, theta, means, *counts, seen)
+            yield self._weighed(outcome, transcript, energy) if is_weighed else outcome
 
     def _is_weighed(self, number: int) -> bool:
         return self.phase == SCORED and number < _WEIGHED
+
+    def _weighed(self, outcome: Outcome, seen: Transcript, energy: float | None) -> Outcome:
+        outcome.energy = energy
+        if not np.isnan(outcome.regret):
+            gaps = outcome.means.max() - outcome.means[seen.entry_arm]
+            clock, regrets = (np.append(0, x.cumsum()) for x in (seen.counts, seen.counts * gaps))
+            outcome.regret_curve = np.interp(_CURVE * self.problem.budget, clock, regrets)
+        return outcome
 
     def _energy(self, number: int, transcript: Transcript) -> float | None:
         """The mean squared length of a played vector, where the longest arm has 1."""
@@ -110,15 +123,16 @@ class EpisodeRange:
             self.problem, agent, self.seed, self.numbers, self.phase, self.theta, is_recorded
         )
         unseen = Transcript(self.problem.n_arms)
-        counts = [each.tolist() for each in (batch.recommendations, batch.pulls, batch.altered)]
-        columns = zip(batch.thetas, batch.means, best_arms(batch.means), *counts, strict=True)
+        counts = batch.recommendations, batch.pulls, batch.regrets, batch.altered
+        listed = (each.tolist() for each in counts)
+        columns = self.numbers, batch.thetas, batch.means, best_arms(batch.means), *listed
         transcripts = batch.transcripts() if is_recorded else [unseen] * len(self.numbers)
-        for number, (theta, means, best, arm, pulls, altered), seen in zip(
-            self.numbers, columns, transcripts, strict=True
-        ):
-            energy = self._energy(number, seen) if is_recorded else None
-            shown = seen if watched else unseen
-            yield Outcome(number, theta, means, best, arm, pulls, altered, shown, energy)
+        outcomes = map(Outcome, *columns, repeat(unseen))
+        for outcome, seen in zip(outcomes, transcripts, strict=True):
+            outcome.transcript = seen if watched else unseen
+            if is_recorded and self._is_weighed(outcome.number):
+                self._weighed(outcome, seen, self._energy(outcome.number, seen))
+            yield outcome
 
 
 def _same(first: Transcript, second: Transcript) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 from ..model.verdict import best_arms
 from ..secrecy.figures import SetTally, secrecy_figures, summed
 from ..secrecy.intervals import binomial_interval
+from .costs import Costs
 from .episodes import Outcome
 
 
@@ -30,14 +31,17 @@ class Tally:
     energies: list[float] = field(default_factory=list)  # of the first episodes
     has_sums: bool = False  # whether Chloe saw a pull of several arms
     tied: int = 0  # episodes that she watched in which several arms were best
+    costs: Costs = field(default_factory=Costs)
 
-    def count(self, outcomes: Sequence[Outcome]) -> None:
+    def count(self, outcomes: Sequence[Outcome], budget: int) -> None:
         """Add how the agent did in these episodes."""
         means, named = np.array([x.means for x in outcomes]), [x.recommendation for x in outcomes]
         rows, pulls = np.arange(len(outcomes)), [each.pulls for each in outcomes]
         self.episodes += len(outcomes)
         self.errors += int(np.count_nonzero(~best_arms(means)[rows, named]))
-        self.regret += float((means.max(axis=1) - means[rows, named]).sum())
+        regrets = means.max(axis=1) - means[rows, named]
+        self.regret += float(regrets.sum())
+        self.costs += Costs.of(outcomes, regrets, float(np.ptp(means, axis=1).max()), budget)
         self.pulls += sum(pulls)
         self.max_pulls = max(self.max_pulls, *pulls)
         self.altered += sum(each.altered for each in outcomes)
@@ -63,6 +67,7 @@ class Tally:
             energies=self.energies + later.energies,
             has_sums=self.has_sums or later.has_sums,
             tied=self.tied + later.tied,
+            costs=self.costs + later.costs,
         )
 
     def figures(self, n_arms: int) -> dict[str, Any]:
@@ -83,4 +88,5 @@ class Tally:
             "paired_replays": self.pairs,
             "tied_episodes": self.tied,
             **secrecy_figures(self.observers, self.strongest, n_arms, steady_pairs),
+            **self.costs.figures(self.episodes),
         }

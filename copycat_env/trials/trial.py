@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from ..drivers.batch_agent import plays_batches
-from ..drivers.batches import most_episodes, most_steps
+from ..drivers.batches import most_episodes, most_runs
 from ..drivers.global_streams import numpy_state
 from ..drivers.streams import PAIRED, SCORED, TWIN
 from ..inputs.errors import PluginFault
@@ -79,8 +79,8 @@ class Trial:
         """The most episodes in a batch. For an agent that plays rounds, the budget is no matter."""
         size = most_episodes(self.problem)
         if size < CHUNK and plays_batches(self.agent):
-            steps = most_steps(self.problem, self.agent, self.settings.seed, self.instance.theta)
-            size = most_episodes(self.problem, steps)
+            runs = most_runs(self.problem, self.agent, self.settings.seed, self.instance.theta)
+            size = max(size, most_episodes(self.problem, runs))
         return min(size, CHUNK)
 
     def batch_of(self, phase: str, number: int) -> range:
@@ -177,7 +177,7 @@ class Trial:
         from_prior, before = self.instance.theta is None, numpy_state()
         outcomes = self.play(SCORED, numbers, watched=self.is_watched and from_prior)
         for played in minibatches(self.problem, outcomes):
-            tally.count(played)
+            tally.count(played, self.problem.budget)
             if from_prior:
                 scored = scorer.score([each.labelled(SCORED) for each in played])
                 tally.observe(evaluator.tally(scored))

@@ -23,9 +23,9 @@ RELIED_ON = {
     "estimation": "TieBreaker fit leader leaders ranking",
     "feint_tuning": "plan_for",
     "fixed": "FixedPlan axis_actions design_pulls",
-    "options": "require_choice require_option",
+    "options": "require_choice require_option require_probability",
     "pools": "pool_for",
-    "posterior": "Posterior first_pulls",
+    "posterior": "BetaPosterior Posterior first_pulls posterior_for",
     "races": "race",
     "rounds": "first_round",
 }
@@ -38,7 +38,7 @@ def copied(name, folder):
 @pytest.mark.parametrize("name", KINDS)
 def test_a_copy_plays_as_its_original(name, tmp_path):
     spec = f"{copied(name, tmp_path)}:{KINDS[name].__name__}"
-    game = GAME | ({"instance": "duel,dim=4", "budget": 200} if name == "feint" else {})
+    game = GAME | ({"instance": "bernoulli,dim=3"} if name in ("feint", "dp-se") else {})
     original, copy = benchmark([name, spec], [], **game)["results"]
     assert copy == original | {"agent": spec}
 

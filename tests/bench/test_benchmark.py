@@ -49,7 +49,7 @@ def test_error_is_on_the_true_theta_and_secrecy_on_the_prior():
 def test_an_unsuitable_agent_gets_a_row_in_the_default_line_up_and_an_error_by_name():
     results = benchmark(budget=20, coding="none", **QUICK)
     skipped = {row["agent"]: row["skipped"] for row in results["results"] if "skipped" in row}
-    assert list(skipped) == ["od-linbai", "secure", "shortlist"] and len(results["results"]) == 8
+    assert list(skipped) == ["od-linbai", "secure", "shortlist"] and len(results["results"]) == 9
     assert "not run: od-linbai needs a budget of at least 31 for these arms; got 20" in str(results)
     with pytest.raises(Unsuitable, match="at least 31"):
         benchmark("od-linbai", budget=20)

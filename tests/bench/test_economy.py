@@ -14,8 +14,8 @@ from copycat_env.secrecy import evaluator
 class Counting(Agent):
     played = 0
 
-    def __deepcopy__(self, memo):  # the episodes of a copy count too
-        return self
+    def __reduce__(self):  # so that no copy is made, whose episodes would not count
+        raise TypeError
 
     def play(self, problem, rng):
         self.played += 1
@@ -23,7 +23,7 @@ class Counting(Agent):
 
 
 class CountingBatches(BatchAgent):
-    played, __deepcopy__ = 0, Counting.__deepcopy__
+    played, __reduce__ = 0, Counting.__reduce__
 
     def play_batch(self, problem, rng, episodes):
         self.played += episodes

@@ -62,6 +62,7 @@ def test_json_is_alone_on_standard_output(copycat, mine):
         "n_arms": 16,
         "rank": 16,
         "noise": 1,
+        "rewards": "gaussian",
         "best_arm": None,
         "notes": [],
     }

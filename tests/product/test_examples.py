@@ -4,8 +4,10 @@ import subprocess
 import sys
 
 import pytest
+from scipy.stats import norm
 
-from copycat_env import PolicyAgent, benchmark
+from copycat_agents import Feint
+from copycat_env import PolicyAgent, benchmark, make_instance
 from probes import ROOT, margin, run_notebook
 
 EXAMPLES = ROOT / "examples"
@@ -83,7 +85,8 @@ def test_the_tutorials_notebook_gives_the_figures_of_its_page(tmp_path):
 
 
 @pytest.fixture
-def script():
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES)
     return runpy.run_path(str(EXAMPLES / "paper_claims.py"))
 
 
@@ -110,6 +113,8 @@ def agree(small, full, slack):
         (low, high), (least, most) = span_of(small), span_of(full)
         reach = (high - low) / 2 + 0.01
         return low - reach <= most and least <= high + reach
+    if re.fullmatch(r"\d+(,\d{3})+", small) and small != full:  # a median
+        return 0.25 < int(small.replace(",", "")) / int(full.replace(",", "")) < 4
     if re.fullmatch(r"[\d.]+%?", small):
         return float(small.rstrip("%")) == pytest.approx(float(full.rstrip("%")), **slack)
     return small.partition(" in ")[0] == full.partition(" in ")[0]
@@ -126,6 +131,7 @@ TABLES = {
     "exponents": (0.2, {"rel": 0.3}),
     "budget": (0.04, {"rel": 0.01}),
     "energy": (0.02, {}),
+    "privacy": (0.1, {"abs": 0.3}),
 }
 
 
@@ -134,7 +140,7 @@ TABLES = {
 def test_a_small_run_of_the_papers_script_bears_out_the_figures_on_its_page(script, tmp_path, name):
     page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
     stated = dict(re.findall(r"<!-- (\w+) -->\n\n((?:\|.*\n)+)", page))
-    assert stated.keys() == TABLES.keys()
+    assert stated.keys() == TABLES.keys() | {"feint", "mistaken", "growth", "features"}
     script["DIMS"][:], (share, slack) = [4, 8], TABLES[name]
     head, rows = table_of(script["Claims"](tmp_path, share).markdown(name))
     full_head, full_rows = table_of(stated[name])
@@ -162,3 +168,18 @@ def test_a_learner_in_each_form_beats_a_blind_guess_by_far(spec):
     game = {"instance": "duel,dim=4,gap=1", "noise": 0.5, "budget": 40, "episodes": 60}
     (row,) = benchmark(f"{ROOT}/examples/{spec}", [], **game)["results"]
     assert row["error_rate"] < 0.1 and row["repeatable"]
+
+
+@pytest.mark.slow
+def test_the_exact_count_and_the_rare_errors_of_feint_are_measured_rightly(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    from batch_halving import BatchHalving
+
+    import feint_claims
+
+    # Halving without noise leaves the best arm among 2 of 8. With two arms, feint plays evenly.
+    assert feint_claims.counted(
+        BatchHalving(), make_instance("duel,dim=8").problem(noise=0), 99
+    ) == (0, 2)
+    rare = feint_claims.rare_error(Feint(), make_instance("duel,dim=2").problem(4900), 0.2, 50_000)
+    assert rare == pytest.approx(norm.sf(7), rel=0.1)

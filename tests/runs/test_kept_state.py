@@ -151,3 +151,13 @@ class Moody(Observer):
 
 def test_nor_does_an_observer_with_one():
     assert not benchmark("uniform", Moody(), **GAME)["results"][0]["repeatable"]
+
+
+def logged(memory, means):
+    memory.setdefault("log", []).append(means.max())
+    return means
+
+
+def test_the_loud_rewards_do_not_reach_the_users_own_log():
+    benchmark(Keeper(logged, is_global=True), [], instance=INSTANCES[0], **GAME)
+    assert len(GLOBAL["log"]) == 200 + 3 * 12 and max(GLOBAL["log"]) < 6

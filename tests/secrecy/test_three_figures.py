@@ -140,7 +140,7 @@ def test_then_only_a_users_own_observer_is_trained(monkeypatch):
         pass
 
     benchmark(Wandering(), ["trained", Own()], **SURE, episodes=20, rehearsals=40)
-    assert [each for each in shown if each != 8] == [0, 40]  # 8 in the determinism check
+    assert [each for each in shown if each != 32] == [0, 40]  # 32 in the determinism check
 
 
 def test_the_finding_outlasts_the_first_chunk():

@@ -160,7 +160,11 @@ def test_every_module_path_still_leads_to_its_names():
 def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, as_if_unchanged):
     shutil.copytree(SAMPLES.with_name("format-2") / "half-finished", tmp_path / "run")
     resumed = benchmark(**made.RUNS["half-finished"], out=tmp_path / "run")
-    assert holds(resumed, benchmark(**made.RUNS["half-finished"]))
+    unbroken = benchmark(**made.RUNS["half-finished"])["results"]
+    for row, whole in zip(resumed["results"], unbroken, strict=True):
+        unknown = {key for key in row if row[key] is None and whole[key] is not None}
+        assert "pulls_quantiles" in unknown and len(unknown) == 6  # that release kept no such sums
+        assert holds(row, {key: whole[key] for key in whole.keys() - unknown})
     assert not (tmp_path / "run/earlier-1").exists()
 
 

@@ -56,7 +56,9 @@ def error(agent, note=None, **options):
     """The error rate. Workers must have played it, unless a note is expected."""
     with contextlib.redirect_stderr(io.StringIO()) as said:
         rate = benchmark(agent, [], **GAME, **options)["results"][0]["error_rate"]
-    assert note in said.getvalue() if note else "process alone" not in said.getvalue()
+    assert (note or "") in said.getvalue() and (note or "process alone" not in said.getvalue()), (
+        said.getvalue()
+    )
     return rate
 
 

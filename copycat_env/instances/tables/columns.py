@@ -3,8 +3,9 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Iterable
 from enum import Enum, auto
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -65,14 +66,14 @@ class Reader:
             raise self.table.fault(column, int(huge[0]), problem)
         return values
 
-    def categories(self, column: Column) -> Categories:
+    def categories(self, column: Column, notes_blanks: bool = True) -> Categories:
         """The categories. Unless the user declared them, spellings of one word are merged."""
-        cells = list(map(text_of, column.cells))
+        cells = list(map(cache(text_of), column.cells))  # a long column has few different cells
         spellings: dict[str, list[str]] = {}
         for text, key in self._category_keys(column, cells).items():
             blank = is_missing(text) and key_of(text) != "none"  # as in "topping: none"
             spellings.setdefault("" if blank else key, []).append(text)
-        if blanks := spellings.get(""):
+        if notes_blanks and (blanks := spellings.get("")):
             rows = [row for row, text in enumerate(cells) if text in blanks]
             self.table.notes.append(
                 f"In {column}, empty and NA cells are a category of their own: "
@@ -118,7 +119,7 @@ class Reader:
 
     def _parse(self, column: Column, fix: str) -> Floats:
         cells = list(column.cells)
-        counts = Counter(cell for cell in cells if not is_missing(cell))
+        counts = _present(cells)
 
         def fault(cell: Cell, problem: str) -> CopycatError:
             return self.table.fault(column, cells.index(cell), problem)
@@ -183,6 +184,11 @@ class Reader:
         )
 
 
+def _present(cells: Iterable[Cell]) -> Counter[Cell]:
+    """How often each cell occurs, but for the missing ones."""
+    return Counter({cell: count for cell, count in Counter(cells).items() if not is_missing(cell)})
+
+
 def _is_one_word(spellings: list[str]) -> bool:
     """Whether these are spellings of a word. A genotype such as AaBb has too few letters."""
     return any(
@@ -214,12 +220,14 @@ def _plain_survey(column: Column, decimal: str | None) -> Survey | None:
 
 
 def _full_survey(column: Column) -> Survey:
-    counts = Counter(cell for cell in column.cells if not is_missing(cell))
+    counts = _present(column.cells)
     if not counts:
         return Survey(Kind.EMPTY, Counter())
     if 2 * sum(count for cell, count in counts.items() if is_date(cell)) > counts.total():
         return Survey(Kind.DATES, Counter())
-    if all(map(is_answer, counts)) and not any(key_of(cell) == "none" for cell in column.cells):
+    if all(map(is_answer, counts)) and not any(
+        key_of(cell) == "none" for cell in set(column.cells)
+    ):
         return Survey(Kind.NUMBERS, Counter())
     numerals = {cell: found for cell in counts if not is_answer(cell) and (found := numeral(cell))}
     # Only the commonest unit counts, or codes such as 12A, 7B and 9C would pass for numbers.

@@ -8,7 +8,7 @@ from ...inputs.errors import CopycatError
 from .cells import is_missing, key_of, quoted, text_of
 from .header import find_top, given_top
 from .numerals import numeral
-from .rows import Row, is_word, numeric_columns, usual_width
+from .rows import SPARE_ROWS, Row, is_word, numeric_columns, usual_width
 from .table import ROWS, Column, Table, check_shape, some
 
 _SUMMARY = re.compile(
@@ -23,6 +23,7 @@ def lay_out(
     """The table in these rows. `wanted` holds the column names that the user gave."""
     if not rows:
         raise CopycatError(f"the table is empty; give one with a row for each {ROWS.get()[0]}")
+    rows, beside = _without_side_notes(rows, wanted)
     numeric = numeric_columns(rows)
     if header is None:
         start, headed = find_top(rows, numeric, wanted, even=delimiter is not None)
@@ -61,9 +62,32 @@ def lay_out(
         for why, found in skipped.items()
         if found
     ]
+    if beside:
+        notes.append(f"Skipped what stands beside the table, past the empty column {beside}.")
     if not headed and header is None:
         notes.append(f"No header found: line {body[0].line} is data. If it is not, use --header.")
     return Table(columns, [row.line for row in body], delimiter, notes)
+
+
+def _without_side_notes(rows: list[Row], wanted: Set[str]) -> tuple[list[Row], int | None]:
+    """The rows up to an empty column, and its number, if what lies past it is another table."""
+    head = rows[: 4 * SPARE_ROWS]
+    filled = {index for row in head for index, cell in enumerate(row.cells) if cell != ""}
+    gap = min({*range(min(filled), max(filled))} - filled, default=0)
+    if gap - min(filled) < 2 or any(row.at(gap) != "" for row in rows):
+        return rows, None
+    left, right = (
+        [Row(x.line, x.cells[part]) for x in head] for part in (slice(gap), slice(gap, None))
+    )
+    top = max(range(len(head)), key=lambda place: len(left[place].filled))
+    has_own_rows = any(r.filled and not each.filled for each, r in zip(left, right, strict=True))
+    is_unnamed = any(head[top].at(index) == "" for index in filled if index > gap)
+    is_ragged = 2 * sum(len(x.filled) == sum(n > gap for n in filled) for x in right) < len(head)
+    is_asked_for = any(key_of(cell) in wanted for cell in right[top].filled)
+    if is_asked_for or is_ragged + has_own_rows + is_unnamed < 2:
+        return rows, None
+    kept = (Row(row.line, row.cells[:gap]) for row in rows)
+    return [row for row in kept if row.filled], gap + 1
 
 
 def _is_units(row: Row, numeric: list[int]) -> bool:

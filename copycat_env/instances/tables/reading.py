@@ -16,9 +16,11 @@ from .columns import Reader
 from .fit import least_squares
 from .intake import blaming, from_memory, from_source
 from .matrix import Features, build_features
+from .misfit import misfit_notes
 from .naming import features_of, labels_of
 from .roles import Roles, assign_roles
-from .table import Choice, Choices, Table, counted, some
+from .table import Choice, Choices, Table, counted, figure, long_rows, some
+from .trial_arms import trial_instance
 
 
 def read_table(
@@ -36,11 +38,14 @@ def read_table(
     header: int | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
+    arm: Choices | None = None,
+    trials: Choice | None = None,
 ) -> Instance:
-    """The instance in which each distinct row of a table is an arm.
+    """The instance of a table: each distinct row is an arm, or with `arm`, each distinct value.
 
-    Numbers are standardised, categories one-hot and an intercept added. Columns are chosen by
-    name, in any letter case, or by number from 1. The instance's `notes` say what was read.
+    Without `arm`, numbers are standardised, categories one-hot and an intercept added, and the
+    response is fitted. Columns are chosen by name, in any letter case, or by number from 1. The
+    instance's `notes` say what was read.
 
     Args:
         source: the path of a CSV, TSV, text, xlsx, xls or ods file; a data frame; a dict of
@@ -58,6 +63,9 @@ def read_table(
         header: the line of a file that names the columns, or 0 if none does. By default, found.
         encoding: a text file's encoding. By default, detected.
         decimal: the decimal mark, "." or ",". By default, detected.
+        arm: for a table with a row for each user or plot, the columns of the treatment. Each value,
+            or combination, is an arm, and a pull pays the response of a random row of it.
+        trials: with `arm`, a column of numbers of trials, in which the response counts successes.
 
     Returns:
         The instance, for `benchmark` or `gym.make`.
@@ -72,14 +80,29 @@ def read_table(
     if sign < 0 and response is None:
         raise CopycatError("--minimise (minimise=) needs a --response to minimise; give one")
     features, categories, exclude = _listed(features), _listed(categories), _listed(exclude)
-    wanted = names_among(
-        [response, label, *(features or []), *(categories or []), *(exclude or [])]
-    )
-
+    arm = _listed(arm)
+    chosen = [*(features or []), *(categories or []), *(exclude or []), *(arm or [])]
+    wanted = names_among([response, label, trials, *chosen])
+    if arm is not None:
+        unused = {"features": features, "exclude": exclude, "label": label, "noise": noise}
+        if given := [key for key, value in unused.items() if value is not None]:
+            raise CopycatError(
+                f"--{given[0]} ({given[0]}=) has no use with --arm, where the arms, their names "
+                "and their noise come from the rows; leave it out"
+            )
+        if response is None:
+            raise CopycatError("--arm (arm=) needs a --response, the outcome of each row; give one")
+        with blaming(source) as name, long_rows("user or plot"):
+            table = from_source(source, wanted, sheet, header, encoding)
+            for column in table.find_all(categories or []):
+                column.categorical = True
+            return trial_instance(Reader(table, decimal), name, arm, response, trials, sign)
+    if trials is not None:
+        raise CopycatError("--trials (trials=) needs --arm, the column of the treatment; give it")
     with blaming(source) as name:
         table = from_source(source, wanted, sheet, header, encoding)
         roles = assign_roles(Reader(table, decimal), response, features, label, categories, exclude)
-        return _instance(table, roles, noise, name, sign)
+        return _instance(table, roles, noise, name, sign, is_label_chosen=label is not None)
 
 
 def read_diabetes() -> Instance:
@@ -109,7 +132,12 @@ def names_among(choices: list[Choice | None]) -> set[str]:
 
 
 def _instance(
-    table: Table, roles: Roles, noise: float | None, name: str, sign: float = 1.0
+    table: Table,
+    roles: Roles,
+    noise: float | None,
+    name: str,
+    sign: float = 1.0,
+    is_label_chosen: bool = False,
 ) -> Instance:
     built = build_features(table, roles, sign)
     matrix, rows = built.matrix, built.rows.tolist()
@@ -118,6 +146,10 @@ def _instance(
     distinct = list(firsts.values())
     del firsts  # as large as the matrix
     arms = matrix[distinct]
+    is_long = 2 * len(distinct) < len(rows) and len(rows) >= 20  # most rows repeat an earlier one
+    names = set(roles.label.cells) if roles.label and not is_label_chosen else ()
+    if is_long and len(names) > 2 * len(distinct):
+        roles = roles._replace(label=None)  # it names a visit, and no arm
     labels = labels_of(roles, built, [rows[index] for index in distinct])
     if merged := [index for index, twin in enumerate(twins) if twin != index]:
         pair = [rows[twins[merged[0]]], rows[merged[0]]]
@@ -132,6 +164,12 @@ def _instance(
     if roles.response is None:
         theta, rank = None, int(np.linalg.matrix_rank(arms))
         closing = ["No response was chosen, so each episode draws θ from the prior."]
+        if is_long and all(len(set(each.cells)) == 2 for each in built.columns):
+            closing.append(
+                "Every column has two values, and the rows repeat. If each column is an arm, with "
+                "its rewards below it, stack them into one column of arms and one of rewards, and "
+                "give those as --arm and --response."
+            )
     else:
         column, values = roles.response
         theta, rank, r_squared, sd = least_squares(matrix, column, values[built.rows])
@@ -141,8 +179,9 @@ def _instance(
                 "which leaves no residual to tell the noise from; give --noise (noise=), "
                 "or choose fewer --features"
             )
-        residual = "no residual" if sd is None else f"residual sd {_figure(sd)}"
+        residual = "no residual" if sd is None else f"residual sd {figure(sd)}"
         given = "" if noise is None else f"; noise {noise:g}, as given"
+        doubts = misfit_notes(roles, built, np.array(twins), matrix @ theta, rank, sign)
         theta = sign * theta
         best = int(np.argmax(arms @ theta))
         row = rows[distinct[best]]
@@ -153,6 +192,7 @@ def _instance(
             f"Fit of {column}: R² {r_squared:.3f}, {residual}{given}.",
             *([f"Lower is better, so a payoff is {column}, negated."] if sign < 0 else []),
             _best_note(arms @ theta, labels[best], sign) + described,
+            *doubts,
         ]
         noise = sd if noise is None else noise
     notes = [*_opening(table, roles, built, name, len(arms), rank), *table.notes, *closing]
@@ -174,8 +214,4 @@ def _opening(
 def _best_note(means: Floats, label: str, sign: float) -> str:
     ties = int(best_arms(means).sum()) - 1
     tied = f", tied with {counted(ties, 'other')}" if ties else ""
-    return f"Best fitted arm: {label}, at {_figure(sign * means.max())}{tied}."
-
-
-def _figure(value: float) -> str:
-    return f"{value:.3f}" if 0.1 <= abs(value) < 1e9 else f"{value:.3g}"
+    return f"Best fitted arm: {label}, at {figure(sign * means.max())}{tied}."

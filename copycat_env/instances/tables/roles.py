@@ -46,7 +46,7 @@ def assign_roles(
     for column in excluded:
         if column in [target, *(chosen or []), *declared]:
             raise CopycatError(f"{column} is both chosen and in --exclude (exclude=); keep one")
-    measured = None if target is None else (target, _response(reader, target))
+    measured = None if target is None else (target, response_values(reader, target))
     for column in declared:
         column.categorical = True
 
@@ -84,7 +84,8 @@ def assign_roles(
     return Roles(measured, names, used, dropped)
 
 
-def _response(reader: Reader, column: Column) -> Floats:
+def response_values(reader: Reader, column: Column) -> Floats:
+    """The response as numbers, NaN where missing."""
     if reader.kind(column) is Kind.EMPTY:
         raise CopycatError(
             f"the response, {column}, is empty; choose another, "

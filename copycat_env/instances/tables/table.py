@@ -1,13 +1,14 @@
 """A table of cells, whatever it came from, and the choice of its columns by name or number."""
 
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
 from ...inputs.arrays import Floats
 from ...inputs.errors import CopycatError, unknown
-from ...inputs.limits import MAX_ARMS, MAX_DIM, MAX_ENTRIES
+from ...inputs.limits import MAX_ARMS, MAX_DIM, MAX_ENTRIES, MAX_LONG_ROWS
 from .cells import Cell, key_of, quoted
 
 Choice = str | int
@@ -97,13 +98,31 @@ def check_shape(n_rows: int, n_columns: int, spare_rows: int = 0) -> None:
     """Refuse a table past the limits. `spare_rows` allows for a title and a header."""
     n_rows -= spare_rows
     if n_rows > (most := ROWS.get()[1]):
-        raise CopycatError(f"the table is past the limit of {most:,} rows; use a sample of it")
+        advice = ", or if a row is a user or a plot, give --arm" * (most == MAX_ARMS)
+        raise CopycatError(
+            f"the table is past the limit of {most:,} rows; use a sample of it{advice}"
+        )
     if n_columns > MAX_DIM:
         raise CopycatError(f"the table is past the limit of {MAX_DIM:,} columns; remove some")
-    if n_rows * n_columns > MAX_ENTRIES:
+    if n_rows * n_columns > (cells := MAX_ENTRIES if most == MAX_ARMS else 10 * most):
         raise CopycatError(
-            f"the table is past the limit of {MAX_ENTRIES:,} cells; use fewer rows or columns"
+            f"the table is past the limit of {cells:,} cells; use fewer rows or columns"
         )
+
+
+@contextmanager
+def long_rows(noun: str) -> Iterator[None]:
+    """A context for reading a table whose rows are these, and not arms, and so may be many."""
+    token = ROWS.set((noun, MAX_LONG_ROWS))
+    try:
+        yield
+    finally:
+        ROWS.reset(token)
+
+
+def figure(value: float) -> str:
+    """A number, as a note gives it."""
+    return f"{value:.3f}" if 0.1 <= abs(value) < 1e9 else f"{value:.3g}"
 
 
 def some(items: Sequence[object], total: int | None = None, most: int = 4) -> str:

@@ -1,0 +1,110 @@
+"""Signs that a row is no arm, or that a linear fit does not suit the table. Each names a flag."""
+
+import numpy as np
+
+from ...inputs.arrays import Floats, Ints
+from .columns import Categories
+from .matrix import Features
+from .roles import Roles
+from .table import Column, figure
+
+_LEVEL = 0.001  # low, since most tables that are read have nothing wrong
+
+
+def misfit_notes(
+    roles: Roles, built: Features, arms: Ints, fitted: Floats, rank: int, sign: float
+) -> list[str]:
+    """What the response and its fit show. `arms` has the same number for rows of one arm."""
+    assert roles.response is not None
+    target, response = roles.response[0], roles.response[1][built.rows]
+    values = {column: roles.features[column] for column in built.columns}
+    levels = {
+        column: each.codes[built.rows] if isinstance(each, Categories) else each[built.rows]
+        for column, each in values.items()
+    }
+    few = min(10, len(response) // 3)
+    factors = [c for c in levels if isinstance(values[c], Categories)]
+    factors = factors or [c for c in levels if len(np.unique(levels[c])) <= few]
+    mend = f"If each row is one user or plot, give --arm {_listed(factors[:4]) or 'COLUMN'}"
+    notes = []
+    for column in (c for c in levels if factors and not isinstance(values[c], Categories)):
+        if _counts_successes(response, levels[column]):
+            others = _listed([each for each in factors if each is not column]) or "COLUMN"
+            return [
+                f"In no row is {target} above {column}. If it counts successes in so many trials, "
+                f"compare the rates: give --arm {others} --trials {_listed([column])}."
+            ]
+        if _varies_within(response, levels, factors, column):
+            notes.append(
+                f"The feature {column} varies within rows that are otherwise the same arm, and "
+                f"{target} with it. If it is an outcome too, --exclude it, or give --arm "
+                f"{_listed(factors)}."
+            )
+    low, high, best = response.min(), response.max(), sign * (sign * fitted).max()
+    if np.isin(response, (0, 1)).all():
+        notes.append(
+            f"The response is 0 or 1, but is played with Gaussian noise, about a fit that reaches "
+            f"{figure(best)}. {mend}."
+        )
+    elif abs(best - (low + high) / 2) > 0.75 * (high - low):
+        notes.append(
+            f"The fit reaches {figure(best)}, well past any response ({figure(low)} to "
+            f"{figure(high)}), so its best arm is doubtful. {mend}."
+        )
+    elif (p_value := _lack_of_fit(response, arms, fitted, rank)) < _LEVEL:
+        notes.append(
+            f"Lack of fit (p = {p_value:.1g}): rows with the same features agree far better with "
+            "each other than with the linear fit, so its best arm may be wrong. To play each "
+            f"arm's own mean, give --arm {_listed(built.columns[:6])}."
+        )
+    return notes
+
+
+def _listed(columns: list[Column]) -> str:
+    text = ",".join(each.name or str(each.number) for each in columns)
+    return f'"{text}"' if " " in text else text
+
+
+def _counts_successes(response: Floats, trials: Floats | Ints) -> bool:
+    is_whole = not (response % 1).any() and not (trials % 1).any()
+    if not (is_whole and response.max() > 1 and ((response >= 0) & (response <= trials)).all()):
+        return False
+    return bool(np.corrcoef(response, trials)[0, 1] > 0.5)
+
+
+def _within(values: Floats | Ints, groups: Ints) -> Floats:
+    """Each value, less the mean of its group."""
+    means = np.bincount(groups, values) / np.bincount(groups).clip(min=1)
+    return np.asarray(values - means[groups])
+
+
+def _varies_within(
+    response: Floats, levels: dict[Column, Floats | Ints], factors: list[Column], column: Column
+) -> bool:
+    """Whether a designed experiment has a measured feature, which its response follows."""
+    from scipy.special import fdtrc
+
+    if column in factors or len(levels) - len(factors) > 2:
+        return False
+    cells = np.column_stack([levels[each] for each in factors])
+    groups = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
+    freedom = len(response) - groups.max() - 2
+    is_measured = len(np.unique(levels[column])) > max(10, np.bincount(groups).max())
+    if np.bincount(groups).min() < 2 or not is_measured:
+        return False
+    own, other = _within(response, groups), _within(levels[column], groups)
+    share = float(own @ other) ** 2 / max(float((own @ own) * (other @ other)), 1e-300)
+    return bool(fdtrc(1, freedom, freedom * share / max(1 - share, 1e-12)) < _LEVEL)
+
+
+def _lack_of_fit(response: Floats, arms: Ints, fitted: Floats, rank: int) -> float:
+    """The p-value of the F test of the fit's residuals against the pure error of replicates."""
+    from scipy.special import fdtrc
+
+    n_arms, residuals = len(np.unique(arms)), response - fitted
+    residuals = residuals / (np.abs(residuals).max() or 1)
+    pure = float(np.sum(_within(residuals, arms) ** 2))
+    if n_arms <= rank or n_arms == len(response) or pure < 1e-20:  # copies of rows tell nothing
+        return 1.0
+    ratio = (float(residuals @ residuals) / pure - 1) * (len(response) - n_arms) / (n_arms - rank)
+    return float(fdtrc(n_arms - rank, len(response) - n_arms, max(ratio, 0)))

@@ -1,0 +1,155 @@
+"""Cumulative regret, fixed confidence and privacy: the agents, and the figures that show them."""
+
+import json
+import math
+
+import numpy as np
+import pytest
+
+from copycat_agents import DPSE, LinGapE
+from copycat_env import Agent, CopycatError, Instance, Pulls, Unsuitable, benchmark, make_instance
+from copycat_env.drivers.batches import play_batch
+from copycat_env.drivers.rounds import play_rounds
+from copycat_env.plugins import make_agent
+from copycat_env.trials.costs import _moments, _rare_interval
+from probes import margin
+
+
+def row_of(agent, **game):
+    return benchmark(agent, [], **game)["results"][0]
+
+
+@pytest.mark.slow
+# From an independent implementation, good to 0.3; even play's is 500·(10/11 - 1/2).
+@pytest.mark.parametrize(
+    ("agent", "regret"), [("ucb1", 86.8), ("thompson", 23.4), ("uniform", 204.5)]
+)
+def test_cumulative_regret_agrees_with_other_peoples(agent, regret):
+    row = row_of(agent, instance="bernoulli", budget=500, episodes=3000)
+    low, high = row["cumulative_regret_interval"]
+    assert row["cumulative_regret"] == pytest.approx(regret, abs=high - low + 0.3)
+    assert high - low < 0.05 * regret
+
+
+@pytest.mark.parametrize("agent", ["halving", "ucb1", "dp-se", "lingape", "per-entry"])
+def test_both_drivers_count_the_regret_that_the_transcript_shows(agent):
+    problem, agent = make_instance("bernoulli,dim=4").problem(300), make_agent(agent)
+    played = [play_rounds(problem, agent, 0, n) for n in range(5)]
+    found = [(each.regret, each.means, each.transcript()) for each in played]
+    if hasattr(agent, "play_batch"):
+        batch = play_batch(problem, agent, 0, range(5))
+        found += zip(batch.regrets, batch.means, batch.transcripts(), strict=True)
+    for regret, means, seen in found:
+        assert regret == pytest.approx(seen.arm_counts @ (means.max() - means))
+
+
+class Stopper(Agent):
+    """Pulls the arm that trails by 2, for a number of pulls that is uniform from 1 to 100."""
+
+    def play(self, problem, rng):
+        yield Pulls([0, 1], int(rng.integers(1, 101)))
+        return int(rng.random() < 0.1)
+
+
+def test_the_figures_of_a_known_learner(tmp_path):
+    game = {"instance": Instance(np.eye(2), [3, 1]), "budget": 100, "episodes": 4100}
+    results = benchmark([Stopper(), "weighing"], [], **game, out=tmp_path)
+    row, coded = results["results"]
+    assert row["cumulative_regret"] == pytest.approx(2 * row["mean_pulls"])
+    reach = 1.96 * 2 * 28.87 / math.sqrt(4100)
+    assert np.ptp(row["cumulative_regret_interval"]) == pytest.approx(2 * reach, rel=0.04)
+    assert row["pulls_quantiles"] == pytest.approx([10, 50, 90], abs=3)
+    assert row["out_of_budget"] == pytest.approx(0.01, abs=margin(0.01, 4100))
+    assert row["regret_interval"] == pytest.approx(2 * np.array(row["error_interval"]), rel=0.02)
+    assert row["regret_curve"][19] == pytest.approx(2 * 37.75, abs=13)  # E min(pulls, 50)
+    assert coded["cumulative_regret"] is None and coded["out_of_budget"] == 1
+    assert "Stopper stops early" in str(results) and "weighing stops" not in str(results)
+    assert {"report-regret.pdf", "report-pulls.pdf"} <= {file.name for file in tmp_path.iterdir()}
+    assert benchmark([Stopper(), "weighing"], [], **game, out=tmp_path) == results
+    assert results.to_frame().pulls_50[0] == row["pulls_quantiles"][1]
+
+
+@pytest.mark.parametrize("rate", [0.001, 0.01, 0.5])
+def test_the_interval_of_simple_regret_covers_even_where_errors_are_rare(rate):
+    rng = np.random.default_rng(0)
+    samples = (rng.random((1000, 500)) < rate) * rng.random((1000, 500))
+    intervals = np.array([_rare_interval(_moments(each), 1.0) for each in samples])
+    covered = (intervals[:, 0] <= rate / 2) & (rate / 2 <= intervals[:, 1])
+    assert covered.mean() > 0.95 - margin(0.05, 1000)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "instance",
+    [
+        "soare,dim=2,angle=0.4",
+        "duel,dim=2,gap=0.5",
+        "rivals,dim=5,gap=1",
+        "bernoulli,dim=3",
+        "sphere,n_arms=6,dim=2",
+    ],
+)
+def test_lingape_stops_at_a_wrong_arm_less_often_than_delta(instance):
+    batch = play_batch(make_instance(instance).problem(1500), LinGapE(0.2), 0, range(500))
+    has_stopped = batch.pulls < 1500
+    is_wrong = batch.recommendations != batch.means.argmax(axis=1)
+    assert has_stopped.mean() > 0.3 and np.mean(is_wrong & has_stopped) < 0.2
+    stricter = play_batch(make_instance(instance).problem(1500), LinGapE(1e-6), 0, range(500))
+    assert stricter.pulls.mean() > 1.05 * batch.pulls.mean()
+
+
+@pytest.mark.slow
+def test_lingape_pulls_the_poor_arm_that_parts_the_two_good_ones():
+    arms = [[1, 0], [0, 1], [math.cos(0.1), math.sin(0.1)]]
+    problem = Instance(arms, noise=0.5).problem(10**5)
+    batch = play_batch(problem, LinGapE(), 0, range(100), theta=np.array([1.0, 0]))
+    counts = sum(each.arm_counts for each in batch.transcripts())
+    assert counts[1] / counts.sum() == pytest.approx(0.95, abs=0.01)
+    assert 2000 < batch.pulls.mean() < 3500 and not batch.recommendations.any()
+
+
+def test_the_epochs_of_dp_se_are_the_papers():
+    problem, theta = make_instance("bernoulli,dim=3").problem(10**6), np.array([1, 0.85, 0])
+
+    def length(size, epoch, epsilon):
+        sampling = 32 * math.log(8 * size * epoch**2 / 0.05) * 4**epoch
+        return int(max(sampling, 8 * math.log(4 * size * epoch**2 / 0.05) * 2**epoch / epsilon) + 1)
+
+    for epsilon in (math.inf, 1):
+        seen = next(
+            play_batch(
+                problem, DPSE(epsilon), 0, range(1), theta=np.array([1, 0.92, 0])
+            ).transcripts()
+        )
+        assert seen.counts.tolist() == [length(3, 1, epsilon)] * 3 + [length(2, 2, epsilon)] * 2
+    seen = next(play_batch(problem, DPSE(0.01), 0, range(1), theta=theta).transcripts())
+    assert seen.counts[0] == length(3, 1, 0.01) > 10 * length(3, 1, 1)
+
+
+def test_dp_se_adds_laplace_noise_and_spends_a_budget_that_is_too_short():
+    # The difference of two Laplace variables of scale b exceeds b with probability 3 / (4e).
+    instance = Instance(np.eye(2), [1, 0], rewards="bernoulli")
+    row = row_of("dp-se,epsilon=0.1", instance=instance, budget=21, episodes=8000)
+    assert row["error_rate"] == pytest.approx(0.75 / math.e, abs=margin(0.3, 8000))
+    assert row["out_of_budget"] > 0.99
+
+
+def test_infinity_is_an_option_and_results_stay_json(copycat):
+    words = "bench --agent dp-se --instance bernoulli --observer prior --episodes 50 --json --out o"
+    status, out, _ = copycat(*words.split(), "--sweep", "epsilon=0.001,inf")
+    rows = json.loads(out, parse_constant=pytest.fail)["results"]
+    assert status == 0 and [row["sweep"]["epsilon"] for row in rows] == [0.001, "inf"]
+    assert rows[1]["error_rate"] < rows[0]["error_rate"]
+
+
+@pytest.mark.parametrize(
+    "spec", ["dp-se,epsilon=0", "dp-se,delta=1", "lingape,delta=0", "lingape,delta=x"]
+)
+def test_bad_options_are_refused(spec):
+    with pytest.raises(CopycatError, match="must be a number"):
+        make_agent(spec)
+
+
+def test_dp_se_declines_rewards_without_bounds():
+    with pytest.raises(Unsuitable, match="rewards from 0 to 1"):
+        benchmark("dp-se")
