@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from copycat_agents.parts.budgets import apportion, halvings, require_budget
+from copycat_agents.parts.arrays import Floats, Ints
+from copycat_agents.parts.budgets import apportion, halvings, require_budget, rounded
+from copycat_agents.parts.design import spanning_subset
 from copycat_agents.parts.estimation import leaders
 from copycat_agents.parts.rounds import first_round
 from copycat_env import Agent, Play, Problem, Pulls
@@ -13,13 +15,25 @@ class GSE(Agent):
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         schedule = halvings(problem.n_arms)
-        largest_support = min(problem.n_arms, problem.rank * (problem.rank + 1) // 2)
-        require_budget("gse", problem, len(schedule) * largest_support)
+        require_budget("gse", problem, len(schedule) * problem.rank)
         survivors, length = first_round(problem), problem.budget // len(schedule)
         for n_kept in schedule:
-            played = survivors.design.nonzero()[0][:length]  # longer only if all arms are zero
-            counts = apportion(survivors.design[played], length)
+            played, counts = _pulls(survivors.design, survivors.points, length)
             means = yield Pulls.of_arms(survivors.arms[played], counts)
             estimates = survivors.estimates(played, counts, means)
             survivors = survivors.keep(leaders(estimates, n_kept, rng), problem)
         return int(survivors.arms[0])
+
+
+def _pulls(design: Floats, points: Floats | None, length: int) -> tuple[Ints, Ints]:
+    """Which survivors to pull, and how often: all of the design's support, if there is room."""
+    support = design.nonzero()[0]
+    if points is None or len(support) <= length:
+        played = support[:length]  # longer only if all arms are zero
+        return played, apportion(design[played], length)
+    spanning = support[spanning_subset(points[support] * np.sqrt(design[support, None]))]
+    wanted = length * design
+    wanted[spanning] = np.maximum(wanted[spanning] - 1, 1e-12)
+    counts = rounded(wanted, length - len(spanning))
+    counts[spanning] += 1
+    return counts.nonzero()[0], counts[counts > 0]

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .envs.step_driver import play
     from .instances.tables import read_table
     from .logs.auditing import audit
+    from .reports.outputs import report
     from .reports.results import Results
 
 __all__ = [
@@ -56,6 +57,7 @@ __all__ = [
     "make_instance",
     "play",
     "read_table",
+    "report",
     "whiten",
 ]
 
@@ -78,6 +80,7 @@ _LATE = {
     "check": "checks",
     "play": "envs.step_driver",
     "read_table": "instances.tables",
+    "report": "reports.outputs",
 }
 
 

@@ -45,7 +45,7 @@ MOVED = {
         "copycat_env.secrecy.scoring",
         "copycat_env.secrecy.figures",
     ],
-    "copycat_env.bench.plots": ["copycat_env.reports.plots"],
+    "copycat_env.bench.plots": ["copycat_env.reports.plots", "copycat_env.reports.canvas"],
     "copycat_env.bench.report": ["copycat_env.reports.outputs"],
     "copycat_env.bench.results": [
         "copycat_env.reports.results",

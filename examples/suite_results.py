@@ -13,8 +13,8 @@ import copycat_agents
 from copycat_env.model.versions import BEHAVIOUR
 from copycat_env.plugins import registered
 from copycat_env.reports.files import FORMAT
-from copycat_env.suite.games import GAMES, VERSION, play_games
-from copycat_env.suite.standing import BUILT_INS
+from copycat_env.suite.games import SUITES, VERSION, play_games
+from copycat_env.suite.standing import shipped_file
 
 KEPT = ["agent", "skipped", "errors", "error_rate", "error_interval", "mean_energy"]
 KEPT += ["information_bits", "information_interval", "leaked_bits", "copy_rate"]
@@ -48,17 +48,23 @@ def main() -> None:
     parser.add_argument("--work", type=Path, help="a folder from which a broken run carries on")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--agent", action="append", help="play only these, and keep the others'")
+    parser.add_argument("--suite-version", type=int, choices=SUITES, default=VERSION)
     args = parser.parse_args()
-    shipped = json.loads(BUILT_INS.read_text())["games"]
+    suite, file = SUITES[args.suite_version], shipped_file(args.suite_version)
+    shipped = json.loads(file.read_text())["games"] if file.exists() else {}
     rows = {(game, row["agent"]): row for game, field in shipped.items() for row in field}
-    results = play_games(args.agent or built_in_agents(), jobs=args.jobs, out=args.work)
+    results = play_games(
+        args.agent or built_in_agents(), jobs=args.jobs, out=args.work, suite=suite
+    )
     for row in results["results"]:
         rows[row["sweep"]["game"], row["agent"]] = {key: row[key] for key in KEPT if key in row}
-    games = {game: [rows[game, agent] for agent in built_in_agents()] for game in GAMES}
-    about = {"format": FORMAT, "versions": results["versions"], "suite": VERSION}
+    games = {game: [rows[game, agent] for agent in built_in_agents()] for game in suite.games}
+    about = {"format": FORMAT, "versions": results["versions"], "suite": suite.version}
     text = json.dumps({**about, "behaviour": BEHAVIOUR, "games": games})
     text = re.sub(r"\d\.\d{8,}(?:e-\d+)?", lambda long: f"{float(long[0]):.5g}", text)
-    BUILT_INS.write_text(text.replace('{"agent"', '\n{"agent"').replace(" \n", "\n") + "\n")
+    file.write_text(text.replace('{"agent"', '\n{"agent"').replace(" \n", "\n") + "\n")
+    if suite.version != VERSION:
+        return
     slot = re.compile(r"(<!-- leaderboard -->\n\n)(?:\|.*\n)*")
     table = leaderboard(json.loads(text)["games"])
     PAGE.write_text(slot.sub(lambda m: m[1] + table, PAGE.read_text("utf-8")), "utf-8")

@@ -7,6 +7,7 @@ from pathlib import Path
 # The tests run in parallel, and small arrays gain nothing from threads.
 for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+os.environ["COLUMNS"] = "100"  # tables fit the terminal, which must not matter here
 
 import pytest  # noqa: E402
 

@@ -1,5 +1,7 @@
-"""Whether the first agent's error differs from each other agent's."""
+"""Whether agents' errors differ, by a paired test: at a point of a sweep they meet the same θs."""
 
+from collections.abc import Iterator
+from itertools import combinations
 from typing import Any
 
 Row = dict[str, Any]
@@ -7,43 +9,50 @@ Row = dict[str, Any]
 LEVEL = 0.05
 
 
-def comparisons(rows: list[Row]) -> list[Row]:
-    """How each row's error stands to the first agent's at the same point of a sweep.
+def all_pairs(rows: list[Row], wrong: list[int]) -> list[Row]:
+    """How each agent's error stands to each later agent's, at each point of a sweep.
 
-    The test is Fisher's exact one, with Holm's correction for the number of comparisons. It
-    ignores that the agents meet the same θs, which makes it cautious.
+    `wrong` has, for each row, a bit for each episode in which it erred. The test is McNemar's exact
+    one, with Holm's correction for the number of pairs.
     """
-    played = [row for row in rows if "errors" in row]
-    firsts = [row for row in played if row["agent"] == rows[0]["agent"]]
-    others = [row for row in played if row["agent"] != rows[0]["agent"]]
-    pairs = [(first, row) for row in others for first in firsts if _is_same_point(first, row)]
-    p_values, adjusted = [_p_value(*pair) for pair in pairs], 0.0
+    from scipy.special import bdtr
+
+    pairs, p_values = [], []
+    for one, other in _places(rows):
+        only = [(wrong[a] & ~wrong[b]).bit_count() for a, b in ((one, other), (other, one))]
+        values = (pair for n in (one, other) for pair in rows[n].get("sweep", {}).items())
+        pairs.append(
+            {
+                "first": rows[one]["agent"],
+                "other": rows[other]["agent"],
+                "sweep": {key: value for key, value in values if value is not None},
+                "only_first_errs": only[0],
+                "only_other_errs": only[1],
+            }
+        )
+        p_values.append(min(1.0, 2 * float(bdtr(min(only), sum(only), 0.5))))
+    adjusted = 0.0
     for rank, place in enumerate(sorted(range(len(pairs)), key=p_values.__getitem__)):
-        p_values[place] = adjusted = max(adjusted, min(1.0, p_values[place] * (len(pairs) - rank)))
-    return [_verdict(*pair, p_value) for pair, p_value in zip(pairs, p_values, strict=True)]
+        adjusted, pair = (
+            max(adjusted, min(1.0, p_values[place] * (len(pairs) - rank))),
+            pairs[place],
+        )
+        side = "less" if pair["only_first_errs"] < pair["only_other_errs"] else "more"
+        pair |= {"p_value": adjusted, "first_errs": side if adjusted < LEVEL else "alike"}
+    return pairs
 
 
-def _verdict(first: Row, row: Row, p_value: float) -> Row:
-    side = "less" if first["errors"] < row["errors"] else "more"
-    values = (pair for each in (first, row) for pair in each.get("sweep", {}).items())
-    return {
-        "first": first["agent"],
-        "other": row["agent"],
-        "sweep": {key: value for key, value in values if value is not None},
-        "p_value": p_value,
-        "first_errs": side if p_value < LEVEL else "alike",
-    }
-
-
-def _is_same_point(one: Row, other: Row) -> bool:
-    pairs = zip(one.get("sweep", {}).values(), other.get("sweep", {}).values(), strict=True)
-    return all(None in pair or pair[0] == pair[1] for pair in pairs)
-
-
-def _p_value(one: Row, other: Row) -> float:
-    """Both have as many episodes, so the two tails are equal."""
-    from scipy.stats import hypergeom
-
-    episodes, errors = one["episodes"], one["errors"] + other["errors"]
-    tail = hypergeom.cdf(min(one["errors"], other["errors"]), 2 * episodes, errors, episodes)
-    return min(1.0, 2 * float(tail))
+def _places(rows: list[Row]) -> Iterator[tuple[int, int]]:
+    """The pairs of rows of two agents that agree on all the swept keys that both have."""
+    points = [row.get("sweep", {}) for row in rows]
+    played: dict[str, list[int]] = {row["agent"]: [] for row in rows}
+    for place, row in enumerate(rows):
+        played[row["agent"]] += [place] * ("errors" in row)
+    for firsts, others in combinations(filter(None, played.values()), 2):
+        both = points[firsts[0]], points[others[0]]
+        keys = [key for key in both[0] if all(each[key] is not None for each in both)]
+        at: dict[tuple[object, ...], list[int]] = {}
+        for place in firsts:
+            at.setdefault(tuple(points[place][key] for key in keys), []).append(place)
+        for other in others:
+            yield from ((n, other) for n in at.get(tuple(points[other][k] for k in keys), []))

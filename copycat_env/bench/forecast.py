@@ -11,6 +11,7 @@ from ..trials.dry_run import episodes_to_play
 from ..trials.trial import CHUNK, ON_PLAYED, Trial
 
 _LONG = 60  # seconds
+_MANY_ROUNDS = 30  # decisions in an episode; elimination takes fewer
 _SETTLED = 8  # seconds of a trial, after which imports and starting workers no longer skew its pace
 
 
@@ -70,22 +71,26 @@ class Forecast:
         alone = seconds[slowest] * min(1, CHUNK / trial.settings.episodes)
         is_built_in = type(trial.agent).__module__.startswith("copycat_agents")
         advice = []
-        if not plays_batches(trial.agent) and not is_built_in:
-            advice.append(f"write {trial.label} as a BatchAgent, if it decides pull by pull")
+        if (
+            not plays_batches(trial.agent)
+            and not is_built_in
+            and trial.dry_run.rounds > _MANY_ROUNDS
+        ):
+            advice.append(f"write {trial.label} as a BatchAgent, since it decides pull by pull")
         self._tell(max(alone, sum(seconds.values()) / self._workers), advice, more)
 
     def _tell(self, seconds: float, advice: list[str], more: str = "") -> None:
         if self._has_spoken or seconds < _LONG:
             return
         self._has_spoken, trial = True, self._trials[0]
-        advice += ["lower --episodes"]
+        is_suite = "game" in trial.point  # whose settings are fixed
+        advice += ["lower --episodes"] * (not is_suite)
         if self._workers == 1 and (os.cpu_count() or 1) > 1:
             advice += ["use every core with --jobs -1"]
-        if trial.is_watched:
+        if trial.is_watched and not is_suite:
             advice += ["lower --rehearsals, or measure error alone with --observer prior"]
-        line = (
-            f"This will take about {_in_words(seconds)}{more}. To shorten it: {'; '.join(advice)}."
-        )
+        line = f"This will take about {_in_words(seconds)}{more}."
+        line += f" To shorten it: {'; '.join(advice)}." if advice else ""
         print(printable(line), file=sys.stderr, flush=True)
 
 

@@ -1,18 +1,32 @@
 """From a run's settings to its trials."""
 
 import math
+from dataclasses import replace
 from functools import cache
 from itertools import product
 
 from ..drivers.threads import one_thread
+from ..inputs.errors import CopycatError
+from ..inputs.limits import MAX_SEED, whole
 from ..inputs.specs import Value
 from ..instances.instance import Instance
 from ..model.agent import Agent
+from ..model.problem import Problem
 from ..observers import Observer
 from ..plugins.lineup import Named, agents_named, observers_from
 from ..trials.settings import Settings
 from ..trials.trial import Trial
-from .sweeps import Sweep, agent_at, agents_keys, game_at, points_of, swept_values
+from .sweeps import (
+    SEEDS,
+    Sweep,
+    agent_at,
+    agents_keys,
+    game_at,
+    instances_of,
+    points_of,
+    shared_options,
+    swept_values,
+)
 
 
 def plan(
@@ -27,10 +41,23 @@ def plan(
 ) -> list[Trial]:
     """A trial for each agent at each point of the sweep."""
     named, watchers, swept = agents_named(agents), observers_from(observers), swept_values(sweep)
-    keys_of = agents_keys(swept, instance, named)
-    of_game = [key for key in swept if not any(key in each for each in keys_of.values())]
+    instances = instances_of(swept, instance)
+    swept |= {"instance": list(instances)} if instances else {}
+    game_options = shared_options([*instances.values()] or [instance])
+    keys_of = agents_keys(swept, game_options + ["instance"] * bool(instances), named)
+    for_all = [key for key in swept if not any(key in each for each in keys_of.values())]
+    seeds = [key for key in for_all if key in SEEDS and key not in game_options]
+    if len(seeds) > 1:
+        raise CopycatError("seed and run_seed are the same setting here; sweep one of them")
+    of_game = [key for key in for_all if key not in seeds]
     make_player = cache(lambda label, *options: agent_at(named[label], dict(options)))
-    make_game = cache(lambda *at: game_at(dict(at), instance, budget, noise, coding))
+
+    @cache
+    def make_game(*at: tuple[str, Value]) -> tuple[Instance, Problem]:
+        point = dict(at)
+        given = instances[point.pop("instance")] if instances else instance
+        return game_at(point, given, budget, noise, coding)
+
     trials: dict[object, Trial] = {}
     with one_thread():
         for point, (label, keys) in product(points_of(swept), keys_of.items()):
@@ -38,9 +65,11 @@ def plan(
             agent = make_player(label, *options)
             made, problem = make_game(*((key, point[key]) for key in of_game))
             # An agent plays once for all the values of an option that it does not have.
-            own = {k: _for_json(v) if k in keys or k in of_game else None for k, v in point.items()}
+            own = {k: _for_json(v) if k in keys or k in for_all else None for k, v in point.items()}
             variant = "".join(f",{option}={value}" for option, value in options)
-            trial = Trial(label, agent, watchers, made, problem, settings, own, variant)
+            seed = whole("seed", point[seeds[0]], 0, MAX_SEED) if seeds else settings.seed
+            seeded = replace(settings, seed=seed)
+            trial = Trial(label, agent, watchers, made, problem, seeded, own, variant)
             trials.setdefault((label, *own.values()), trial)
     return list(trials.values())
 

@@ -6,10 +6,11 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from dataclasses import asdict
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..drivers.threads import one_thread
 from ..engines.local import count_workers, open_engine
@@ -21,22 +22,22 @@ from ..model.agent import Agent
 from ..model.versions import versions
 from ..observers import Observer
 from ..plugins.lineup import Named, observers_from
-from ..reports.files import FORMAT
 from ..reports.outputs import save_outputs
 from ..reports.results import Results
 from ..runs.checkpoint import Checkpoint
 from ..runs.determinism import Replay, arithmetic, has_users_code, steady_fingerprint
+from ..runs.episode_table import EpisodeTable, Parts
 from ..runs.identity import parts_of
 from ..runs.lock import claimed
-from ..secrecy.evaluator import Evaluator, may_understate, needs_transcripts
+from ..secrecy.evaluator import Evaluator, needs_transcripts
 from ..trials.dry_run import dry_run
 from ..trials.settings import Settings
 from ..trials.tally import Tally
 from ..trials.trial import CHUNK, Trial
-from .comparison import comparisons
 from .forecast import Forecast
 from .planning import plan
 from .progress import progress_bar
+from .summary import results_of, stated_settings
 from .sweeps import Sweep
 from .views import view_of
 
@@ -58,6 +59,7 @@ def benchmark(
     scheduler: object = None,
     out: str | os.PathLike[str] | None = None,
     progress: bool = False,
+    keep_episodes: bool = False,
 ) -> Results:
     """Measure how often each agent errs, and how much it gives away.
 
@@ -76,12 +78,16 @@ def benchmark(
             and half as many select the strongest. By default `episodes`, kept from 200 to 2000.
         coverage: the probability with which a suspect set must hold the best arm.
         seed: one seed gives one answer, on any number of workers.
-        sweep: values of the budget, the noise, the rule, or an option of the instance or of an
-            agent, as in {"budget": [500, 1000], "size": [2, 4]}. Every combination is played.
+        sweep: values of the budget, the noise, the rule, the instance, the seed, or an option of
+            the instance or of an agent, as in {"budget": [500, 1000], "size": [2, 4]}. Every
+            combination is played.
         jobs, scheduler: a number of processes (-1 for every core), or a Dask scheduler's address
             or `Client`.
-        out: a folder for the results and the report. A broken run carries on from it.
+        out: a folder for the results and the report. A broken run carries on from it, and a
+            finished one can gain agents, values of a sweep and episodes.
         progress: show a bar, if standard error is a terminal.
+        keep_episodes: keep a row for each episode, for `Results.episodes_frame` and, with `out`,
+            in episodes.csv.
 
     Returns:
         What `copycat bench --json` prints, as a dict. `print` shows it as a table.
@@ -91,7 +97,7 @@ def benchmark(
     trials = plan(agents, watchers, instance, budget, noise, coding, settings, sweep)
     # An agent that was asked for by name must run, but a sweep may start below its needs.
     strict = agents is not None and sweep is None
-    return carry_out(trials, strict, jobs, scheduler, out, progress, save_outputs)
+    return carry_out(trials, strict, jobs, scheduler, out, progress, save_outputs, keep_episodes)
 
 
 def carry_out(
@@ -102,22 +108,26 @@ def carry_out(
     out: str | os.PathLike[str] | None,
     progress: bool,
     save: Callable[[Path, Results, list[dict[str, Any]]], None],
+    keep_episodes: bool = False,
 ) -> Results:
     """Play the trials. Unless `strict`, one that its agent declines gets a row with the reason.
 
     With `out`, work is kept there, and in the end `save` is given the results and the views.
     """
     settings = trials[0].settings
-    stated, made_with = _stated(trials), versions()
+    folder = None if out is None else Path(out)
     work = [Job(each.label, [*parts_of(each).values()], [each, each.problem]) for each in trials]
-    workers = open_engine(jobs, scheduler, work)
+    workers, parts = open_engine(jobs, scheduler, work), Parts(folder)
     with ExitStack() as stack:
         engine = stack.enter_context(workers)
         stack.enter_context(one_thread())
         checkpoint = None
-        if out is not None:
-            stack.enter_context(claimed(Path(out)))
-            checkpoint = Checkpoint(Path(out), stated, trials, made_with)
+        if folder is not None:
+            stack.enter_context(claimed(folder))
+            checkpoint = Checkpoint(
+                folder, stated_settings(trials), trials, versions(), keep_episodes
+            )
+            keep_episodes = checkpoint.keeps_episodes
         views, paces, reasons = _dry_run_each(trials, strict, pictured=out is not None)
         fingerprint_of = cache(lambda place: steady_fingerprint(trials[place]))
         for note in (
@@ -133,9 +143,10 @@ def carry_out(
         )
 
         def record(place: int, chunk: Tally) -> None:
-            tallies[place] += chunk
+            chunk.parts += [parts.put(np.concatenate(chunk.records))] if keep_episodes else []
+            before, tallies[place] = tallies[place], tallies[place] + chunk
             if checkpoint:
-                checkpoint.record(place)
+                checkpoint.record(place, before)
             advance(chunk.episodes)
             forecast.chunk_done(place, tallies[place].episodes)
 
@@ -146,23 +157,20 @@ def carry_out(
             if has_users_code(trials[place])
         }
         try:
-            _score(trials, starts, engine, record, replays)
+            _score(trials, starts, engine, record, replays, keep_episodes)
         finally:
             if checkpoint and any(each.episodes for each in tallies):
                 checkpoint.note_state_after_play()
                 with suppress(CopycatError):  # the error that stopped the run is the one to tell
                     checkpoint.save()
-        rows = [
-            _row(*each, reasons.get(n)) for n, each in enumerate(zip(trials, tallies, strict=True))
-        ]
-        about = _about(trials[0])
-        results = Results(
-            format=FORMAT, versions=made_with, settings=stated, instance=about, results=rows
-        )
-        results["comparisons"] = comparisons(rows)
-        if checkpoint and out is not None:
+        results = results_of(trials, tallies, reasons)
+        table = EpisodeTable(parts, trials, tallies) if keep_episodes else None
+        results._episodes = table.columns if table else None
+        if checkpoint and folder is not None:
             checkpoint.save()
-            save(Path(out), results, views)
+            save(folder, results, views)
+            if table:
+                table.write(folder)
     return results
 
 
@@ -190,6 +198,7 @@ def _score(
     engine: Engine,
     record: Callable[[int, Tally], None],
     replays: dict[int, Replay],
+    keeps: bool,
 ) -> None:
     """Score each trial from its first unscored episode on. Its chunks are recorded in order."""
     episodes = trials[0].settings.episodes
@@ -197,7 +206,7 @@ def _score(
 
     def task(place: int, first: int) -> Task:
         chunk = trials[place], evaluators.get(place), first
-        return Task(place, partial(_play_chunk, *chunk, replays.get(place)))
+        return Task(place, partial(_play_chunk, *chunk, replays.get(place), keeps))
 
     firsts = {place: first for place, first in firsts.items() if first < episodes}
     beginnings = engine(task(place, first) for place, first in firsts.items()) if firsts else []
@@ -211,49 +220,13 @@ def _score(
 
 
 def _play_chunk(
-    trial: Trial, evaluator: Evaluator | None, first: int, replay: Replay | None
+    trial: Trial, evaluator: Evaluator | None, first: int, replay: Replay | None, keeps: bool
 ) -> tuple[Evaluator | None, Tally]:
     """The chunk's tally, after the evaluator if that had to be prepared for it."""
-    made, chunk = trial.begin(first) if evaluator is None else (None, trial.score(evaluator, first))
+    made = None
+    if evaluator is None:
+        made, chunk = trial.begin(first, keeps)
+    else:
+        chunk = trial.score(evaluator, first, keeps)
     is_last = first + CHUNK >= trial.settings.episodes
     return made, replay.checked(chunk, is_last) if replay else chunk
-
-
-def _stated(trials: list[Trial]) -> dict[str, Any]:
-    """The settings as the results state them. Those that a sweep changes are its first point's."""
-    first = trials[0]
-    values = {key: dict.fromkeys(trial.point[key] for trial in trials) for key in first.point}
-    swept = {key: [value for value in each if value is not None] for key, each in values.items()}
-    return {
-        "sweep": swept or None,
-        "instance": first.instance.name,
-        "budget": first.problem.budget,
-        "noise": first.problem.noise,
-        "coding": first.problem.coding,
-        **asdict(first.settings),
-        "agents": list(dict.fromkeys(trial.label for trial in trials)),
-        "observers": list(first.observers),
-    }
-
-
-def _about(trial: Trial) -> dict[str, Any]:
-    return {
-        "n_arms": trial.problem.n_arms,
-        "rank": trial.problem.rank,
-        "noise": trial.problem.noise,
-        "rewards": trial.problem.rewards,
-        "best_arm": trial.instance.best_label,
-        "notes": list(trial.instance.notes),
-    }
-
-
-def _row(trial: Trial, tally: Tally, reason: str | None) -> dict[str, Any]:
-    head = {"agent": trial.label, **({"sweep": trial.point} if trial.point else {})}
-    if reason is not None:
-        return head | {"skipped": reason}
-    is_weak = may_understate(trial.problem, trial.observers, tally.has_sums)
-    doubt: dict[str, Any] = {"may_understate": is_weak and tally.adaptive is not False}
-    seeds = getattr(trial.agent, "_training_seeds", lambda: range(0))()
-    if trial.settings.seed in seeds:
-        doubt |= {"training_seeds": [seeds[0], seeds[-1]]}
-    return head | tally.figures(trial.problem.n_arms) | doubt

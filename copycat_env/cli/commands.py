@@ -23,12 +23,12 @@ from ..logs.auditing import audit
 from ..model.coding import RULES
 from ..plugins import registered
 from ..plugins.lineup import observers_from
-from ..reports.files import damaged, read_document
-from ..reports.outputs import PAGE, STANDING, redraw
+from ..reports.files import damaged, read_document, write_document
+from ..reports.outputs import PAGE, SHEET, STANDING, report
 from ..reports.results import Results
 from ..secrecy.evaluator import needs_transcripts
-from ..suite.games import GAMES, play_games
-from ..suite.showing import save_standing, text_of
+from ..suite.games import play_games, suite_for
+from ..suite.showing import draw_standing, text_of
 from ..suite.standing import standing
 from ..trials.settings import Settings
 from .grammar import parse
@@ -86,6 +86,8 @@ def _show(compute: Callable[[], Results], as_json: bool) -> None:
 def _bench(args: Namespace) -> None:
     if args.table is not None and args.instance is not None:
         raise CopycatError("give either --instance or --table, not both")
+    if args.keep_episodes and args.out is None:
+        raise CopycatError("--keep-episodes writes episodes.csv into a folder; add --out DIR")
     table = table_from(args)
     instance = table or ("duel" if args.instance is None else args.instance)
     for note in make_instance(instance).notes:
@@ -106,12 +108,16 @@ def _bench(args: Namespace) -> None:
 
 
 def _suite(args: Namespace) -> None:
+    suite = suite_for(args.suite_version, args.out)
+
     def save(folder: Path, results: Results) -> None:
-        save_standing(folder, standing(results))
+        write_document(folder / STANDING, found := standing(results, suite), indent=1)
+        draw_standing(folder, found)
 
     jobs = args.jobs if args.jobs is not None else 1 if args.scheduler else -1
     with redirect_stdout(sys.stderr):
-        found = standing(play_games(args.agent, GAMES, jobs, args.scheduler, args.out, save))
+        results = play_games(args.agent, None, jobs, args.scheduler, args.out, save, suite)
+    found = standing(results, suite)
     print(json.dumps(found, indent=1) if args.json else text_of(found))
     if args.out is not None:
         _tell(f"The report is {Path(args.out) / PAGE}")
@@ -130,14 +136,15 @@ def _audit(args: Namespace) -> None:
 
 def _report(args: Namespace) -> None:
     folder = Path(args.folder)
-    if (folder / STANDING).is_file():
-        stored = read_document(folder / STANDING)
+    if not (folder / STANDING).is_file():
+        report(folder, rename=args.rename, columns=args.columns, width=args.width)
+    elif args.columns is not None:
+        raise CopycatError(f"a suite's columns are fixed; leave out --columns, or use its {SHEET}")
+    else:
         try:
-            save_standing(folder, stored)
+            draw_standing(folder, read_document(folder / STANDING), args.rename, args.width)
         except (LookupError, TypeError, AttributeError) as error:
             raise damaged(folder / STANDING, error) from None
-    else:
-        redraw(folder)
     print(printable(f"The report is {folder / PAGE}"))
 
 

@@ -45,7 +45,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         name: subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
         for name, job in {
             "bench": "measure agents' error and secrecy",
-            "suite": "see where your agent stands among the built-ins, on eight fixed games",
+            "suite": "see where your agent stands among the built-ins, on nine fixed games",
             "list": "show the agents, observers, instances and coding rules",
             "report": "draw a saved run's page, tables and figures again",
             "check": "try your agent or observer on awkward instances",
@@ -54,7 +54,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     }
     _bench_arguments(commands["bench"])
     _suite_arguments(commands["suite"])
-    commands["report"].add_argument("folder", metavar="DIR", help="the folder given to --out")
+    _report_arguments(commands["report"])
     commands["check"].add_argument("spec", metavar="SPEC", help="such as my_agent.py:Greedy")
     commands["audit"].add_argument("file", metavar="FILE", help="a table of pulls, or JSON Lines")
     add_log_arguments(commands["audit"])
@@ -103,11 +103,12 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
         "--sweep",
         action="append",
         metavar="KEY=A,B,...",
-        help="values of budget, noise, coding, or an instance's or agent's option; may repeat",
+        help="values of budget, noise, coding, instance, seed, or an option; may repeat",
     )
     add("--jobs", type=_number, default=1, metavar="N", help="processes; -1 for every core (1)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    add("--out", metavar="DIR", help="save the results and a report here; resumes a broken run")
+    add("--out", metavar="DIR", help="save the results and a report here; a run there can grow")
+    add("--keep-episodes", action="store_true", help="write a row for each episode into --out")
     add("--replay", metavar="EPISODE", help="play only the episode that a fault named")
 
 
@@ -117,7 +118,16 @@ def _suite_arguments(parser: argparse.ArgumentParser) -> None:
     add("--jobs", type=_number, metavar="N", help="processes (every core)")
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add("--out", metavar="DIR", help="save the standing and its page here; resumes a broken run")
+    add("--suite-version", type=int, choices=(1, 2), help="the games (those in --out, or else 2)")
     add("--json", action="store_true", help="print the standing as JSON, and nothing else")
+
+
+def _report_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", metavar="DIR", help="the folder given to --out")
+    add("--rename", action="append", metavar="OLD=NEW", help="an agent's name as shown; may repeat")
+    add("--columns", metavar="A,B", help="the tables' columns, such as error,information")
+    add("--width", type=_number, metavar="INCHES", help="of each figure; 3.3 suits one column (8)")
 
 
 def _secrecy_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,9 +10,9 @@ from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_DIM, check_size, real, whole
 from ..inputs.specs import Value, check_options, options_of, parse_spec
-from ..model.priors import Between, Duel, Normal, Shuffled, Sparse
+from ..model.priors import AnyArm, Between, Duel, Normal, Shuffled, Sparse
 from ..plugins.names import guarded, named_in_code
-from .instance import Instance
+from .instance import Instance, default_prior
 
 
 def duel(dim: int = 16, gap: float = 0.2) -> Instance:
@@ -84,16 +84,28 @@ def soare(dim: int = 8, angle: float = 0.1) -> Instance:
     return Instance(np.vstack([basis, rival]), theta=2 * basis[0])
 
 
-def diabetes(n_arms: int = 442) -> Instance:
+def twins(dim: int = 8, angle: float = 0.1) -> Instance:
+    """Basis arms, each with a twin at a small angle to it; θ is twice a random arm."""
+    dim = whole("dim", dim, 2, MAX_DIM // 2)
+    angle, basis = real("angle", angle, 0, math.pi), np.eye(dim)
+    arms = np.vstack([basis, math.cos(angle) * basis + math.sin(angle) * np.roll(basis, 1, axis=1)])
+    return Instance(arms, prior=AnyArm(dim, 2 / math.sqrt(dim), 2.0, arms))
+
+
+def diabetes(n_arms: int = 442, fitted: bool = True) -> Instance:
     """Real data: scikit-learn's table of 442 patients, of whom the first `n_arms` are the arms."""
     from .tables import read_diabetes
 
     table, n_arms = read_diabetes(), whole("n_arms", n_arms, 1, 442)
-    if n_arms == len(table.arms):
+    if not isinstance(fitted, bool):
+        raise CopycatError(f"fitted must be true or false; got {fitted!r}")
+    if n_arms == len(table.arms) and fitted:
         return table
-    notes = [f"The first {n_arms} patients of scikit-learn's diabetes table, with θ fitted to all."]
+    how = "θ fitted to all" if fitted else "random θs of the same spread as the fitted one"
+    notes = [f"The first {n_arms} patients of scikit-learn's diabetes table, with {how}."]
     arms, labels = table.arms[:n_arms], table.labels[:n_arms]
-    return Instance(arms, table.theta, noise=table.noise, labels=labels, notes=notes)
+    theta, prior = table.theta if fitted else None, default_prior(arms, table.theta)
+    return Instance(arms, theta, noise=table.noise, labels=labels, notes=notes, prior=prior)
 
 
 INSTANCES: dict[str, Callable[..., Instance]] = {
@@ -108,6 +120,7 @@ INSTANCES: dict[str, Callable[..., Instance]] = {
         sphere,
         sparse,
         soare,
+        twins,
         diabetes,
     )
 }

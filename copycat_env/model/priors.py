@@ -189,6 +189,17 @@ class Probabilities(Prior):
 
 
 @dataclass(frozen=True)
+class AnyArm(Prior):
+    """One of the arms, at random, times `length`."""
+
+    length: float
+    arms: Floats = field(compare=False, repr=False)
+
+    def _draw(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+        return np.asarray(self.length * self.arms[rng.integers(len(self.arms), size=shape[:-1])])
+
+
+@dataclass(frozen=True)
 class Sparse(Prior):
     """A unit vector with `sparsity` entries of equal size, at random places and of random signs."""
 

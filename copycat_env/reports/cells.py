@@ -1,11 +1,12 @@
 """The results as the cells of a table, for every form that shows one."""
 
 import math
-from collections.abc import Callable, Mapping
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from ..inputs.labels import printable
+from .estimates import Cell, Estimate, as_text, places_for
 
 Row = dict[str, Any]
 Document = Mapping[str, Any]  # results, of this release or an earlier one
@@ -21,6 +22,14 @@ _COLUMNS = {
     "copy rate": ("copy_rate", "copy_observer"),
     "coverage": ("coverage", None),
 }
+COSTS = {
+    "simple regret": "mean_regret",
+    "cumulative regret": "cumulative_regret",
+    "pulls": "mean_pulls",
+    "energy": "mean_energy",
+    "hardness": "hardness",
+}
+KEYS = {"error rate": "error_rate", **{title: key for title, (key, _) in _COLUMNS.items()}, **COSTS}
 
 
 def was_watched(results: Document) -> bool:
@@ -38,13 +47,16 @@ def headline(results: Document) -> str:
     settings, instance = results["settings"], results["instance"]
     swept = settings.get("sweep") or {}
     parts = []
-    if not set(swept) - {"budget", "noise", "coding"}:
+    games = [row["settings"] for row in results["results"] if "settings" in row]
+    varied = {key for game in games for key in game if game[key] != settings[key]}
+    if not set(swept) - {"budget", "noise", "coding", "run_seed"} - varied.intersection({"seed"}):
         parts.append(f"{instance['n_arms']:,} arms of rank {instance['rank']}")
         if instance.get("best_arm") is not None:
             parts.append(f"best arm {instance['best_arm']}")
-    if (rewards := instance.get("rewards", "gaussian")) != "gaussian":
+    kinds = {each.get("rewards", "gaussian") for each in instances_of(results)}
+    if len(kinds) == 1 and (rewards := kinds.pop()) != "gaussian":
         parts.append(f"{'Bernoulli' if rewards == 'bernoulli' else rewards} rewards")
-        swept = {*swept, "noise"}  # it is not set, and so not shown
+        varied.add("noise")  # it is not set, and so not shown
     for key, form in (
         ("noise", ".5g"),
         ("budget", ","),
@@ -52,80 +64,88 @@ def headline(results: Document) -> str:
         ("episodes", ","),
         ("seed", ""),
     ):
-        if key in settings and key not in swept:
+        if key in settings and key not in {*swept, *varied}:
             parts.append(f"{key} {settings[key]:{form}}")
-    return printable(f"{settings['instance']}: {', '.join(parts)}")
+    name = f"{len(results['instances'])} instances" if "instances" in results else None
+    return printable(f"{name or settings['instance']}: {', '.join(parts)}")
 
 
-def cells(
-    results: Document, in_full: bool = False, marked: bool = True
-) -> tuple[list[str], list[list[str]]]:
-    """The table's heading and rows. The row of an agent that did not run ends in the reason.
+def instances_of(results: Document) -> list[Row]:
+    """What the results say of their instance, or of each that they sweep."""
+    return [*results.get("instances", {}).values()] or [results["instance"]]
+
+
+def cells(results: Document, in_full: bool = False) -> tuple[list[str], list[list[str]]]:
+    """The heading and rows of the usual table, as text."""
+    head, body = table(results, usual_columns(results, in_full))
+    return head, as_text(body)
+
+
+def usual_columns(results: Document, in_full: bool = False) -> list[str]:
+    """The titles of all that the results have figures for, if `in_full`.
+
+    Otherwise, of the costs, only energy if some agent has more than 1, and cumulative regret if
+    every agent has one.
+    """
+    has_errors = any("error_rate" in row or "skipped" in row for row in results["results"])
+    rows = [row for row in results["results"] if "mean_regret" in row]
+    costs = [title for title, key in COSTS.items() if any(x.get(key) is not None for x in rows)]
+    is_usual = {
+        "cumulative regret": all(row.get("cumulative_regret") is not None for row in rows),
+        "energy": bool(loud_rows(results)),
+    }
+    costs = [title for title in costs if in_full or is_usual.get(title)]
+    return [*["error rate"] * has_errors, *(secrecy_columns(results) or ["secrecy"]), *costs]
+
+
+def table(
+    results: Document, columns: Sequence[str], marked: bool = True
+) -> tuple[list[str], list[list[Cell]]]:
+    """A table's heading and rows. The row of an agent that did not run ends in the reason.
 
     If `marked`, a letter says whose each significant leak is. The blind guess comes last.
     """
-    rows, swept = results["results"], list(results["settings"].get("sweep") or {})
-    has_errors = any("error_rate" in row or "skipped" in row for row in rows)
-    costs = _cost_columns(results, in_full)
-    columns, letters = secrecy_columns(results), letters_of(results)
-    head = [
-        "agent",
-        *swept,
-        *(["error rate"] if has_errors else []),
-        *(columns or ["secrecy"]),
-        *costs,
-    ]
-    body = []
-    for row in rows:
+    swept, letters = list(results["settings"].get("sweep") or {}), letters_of(results)
+    body: list[list[Cell]] = []
+    for row in results["results"]:
         line = [row["agent"], *(value_text(row["sweep"][key]) for key in swept)]
         if "skipped" in row:
-            line.append(f"not run: {row['skipped']}")
+            body.append([*line, f"not run: {row['skipped']}"])
         else:
-            line += [error_text(row)] if has_errors else []
-            if not columns:
-                line.append("not measured")
-            for key, by in columns.values():
-                figure = "withheld" if "withheld" in row else figure_text(row, key)
-                is_marked = by and marked and is_significant(row, key)
-                line.append(f"{figure} {letters[_observer(row, str(by))]}" if is_marked else figure)
-            line += [text(row) for text in costs.values()]
-        body.append(line)
-    for point, blind in _blind_guesses(results) if columns else []:
-        line = [BLIND, *(value_text(point.get(key)) for key in swept), *[""] * has_errors]
-        line += ["0" if key in _LEAKS else figure_text(blind, key) for key, _ in columns.values()]
-        body.append(line + [""] * len(costs))
-    return [*map(printable, head)], [[*map(printable, line)] for line in body]
+            body.append([*line, *(_cell(row, x, letters if marked else {}) for x in columns)])
+    for point, blind in _blind_guesses(results) if _COLUMNS.keys() & columns else []:
+        body.append([BLIND, *(value_text(point.get(key)) for key in swept)])
+        for key in (KEYS[title] if title in _COLUMNS else "" for title in columns):
+            body[-1].append("0" if key in _LEAKS else key and secrecy_figure(blind, key))
+    shown = [[printable(x) if isinstance(x, str) else x for x in line] for line in body]
+    return [*map(printable, ["agent", *swept, *columns])], shown
 
 
-def _cost_columns(results: Document, in_full: bool) -> dict[str, Callable[[Row], str]]:
-    """All that the results have, if `in_full`.
-
-    Otherwise energy, if some agent has more than 1, and cumulative regret, if every agent has one.
-    """
-    rows = [row for row in results["results"] if "mean_regret" in row]
-    has_regret = [row.get("cumulative_regret") is not None for row in rows]
-    columns: dict[str, tuple[bool, Callable[[Row], str]]] = {
-        "simple regret": (in_full, partial(_regret_text, "mean_regret", "regret_interval")),
-        "cumulative regret": (
-            any(has_regret) if in_full else all(has_regret),
-            partial(_regret_text, "cumulative_regret", "cumulative_regret_interval"),
-        ),
-        "pulls": (in_full, lambda row: f"{row['mean_pulls']:,.0f}"),
-        "energy": (in_full or bool(loud_rows(results)), lambda row: f"{row['mean_energy']:.1f}"),
-    }
-    return {title: text for title, (is_shown, text) in columns.items() if is_shown and rows}
+def _cell(row: Row, title: str, letters: dict[str, str]) -> Cell:
+    if title == "secrecy":
+        return "not measured"
+    if title == "error rate":
+        return error_figure(row)
+    if title in COSTS:
+        return _cost(row, COSTS[title])
+    if "withheld" in row:
+        return "withheld"
+    key, by = _COLUMNS[title]
+    mark = letters[_observer(row, by)] if letters and by and is_significant(row, key) else ""
+    return replace(secrecy_figure(row, key), mark=mark)
 
 
-def _regret_text(key: str, interval: str, row: Row) -> str:
-    if row.get(key) is None or not row.get(interval):  # sums of arms, or an earlier release
-        return "" if row.get(key) is None else f"{row[key]:.2g}"
-    low, high = row[interval]
-    if key == "mean_regret":
-        return f"{row[key]:.2g} [{low:.2g}, {high:.2g}]"
-    if not 0.01 <= high < 1e9:
-        return f"{row[key]:.3g} ±{high - row[key]:.1g}"
-    places = max(0, 2 - math.floor(math.log10(high)))
-    return f"{row[key]:,.{places}f} ±{high - row[key]:,.{places}f}"
+def _cost(row: Row, key: str) -> Cell:
+    if (value := row.get(key)) is None:  # sums of arms have no cumulative regret
+        return ""
+    if key in ("mean_pulls", "mean_energy"):
+        return f"{value:,.0f}" if key == "mean_pulls" else f"{value:.1f}"
+    if not (interval := row.get(f"{key.removeprefix('mean_')}_interval")):
+        return f"{value:,.0f}" if 100 <= value < 1e9 else f"{value:.3g}"
+    places = places_for(value or interval[1], 2)
+    if key == "cumulative_regret":  # with one digit more where its interval is narrow
+        places = places_for(interval[1], 3 + int(interval[1] - value < value / 200))
+    return Estimate(value, interval[0], interval[1], places)
 
 
 def stopping_rows(results: Document) -> list[Row]:
@@ -167,13 +187,11 @@ def _interval(figures: Row, key: str) -> list[float]:
     return list(figures[f"{key.partition('_')[0]}_interval"])
 
 
-def figure_text(figures: Row, key: str) -> str:
+def secrecy_figure(figures: Row, key: str) -> Estimate:
     """A secrecy figure, with its interval. Earlier releases stored leaks below 0."""
     least = 0.0 if key in _LEAKS else -math.inf
-    value, *interval = (max(each, least) for each in (figures[key], *_interval(figures, key)))
-    if value == least and interval[1] >= 0.005:  # a ± would reach below 0
-        return f"0.00 +{interval[1]:.2f}"
-    return with_margin(value, interval)
+    value, low, high = (max(each, least) for each in (figures[key], *_interval(figures, key)))
+    return Estimate(value, low, high)
 
 
 def is_significant(row: Row, key: str) -> bool:
@@ -222,18 +240,8 @@ def letters_of(results: Document) -> dict[str, str]:
     return {label: chr(ord("a") + n % 26) * (1 + n // 26) for n, label in enumerate(labels)}
 
 
-def error_text(row: Row) -> str:
+def error_figure(row: Row) -> Estimate:
     """The error rate, with its interval."""
-    low, high = row["error_interval"]
-    if not row["error_rate"]:
-        return f"none seen (< {high:.2g})"
-    places = 3 if row["error_rate"] >= 0.01 else 1 - int(f"{row['error_rate']:e}".split("e")[1])
-    return f"{row['error_rate']:.{places}f} [{low:.{places}f}, {high:.{places}f}]"
-
-
-def with_margin(value: float, interval: list[float]) -> str:
-    """A figure, with its interval."""
-    below, above = value - interval[0], interval[1] - value
-    if abs(below - above) > 0.025:  # a ± would then reach well past the interval's nearer end
-        return f"{value:z.2f} [{interval[0]:z.2f}, {interval[1]:z.2f}]"
-    return f"{value:z.2f} ±{max(below, above):.2f}"
+    rate, (low, high) = row["error_rate"], row["error_interval"]
+    places = 3 if rate >= 0.01 else places_for(rate or high, 2)
+    return Estimate(rate, low, high, places, is_rare=True)

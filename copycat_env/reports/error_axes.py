@@ -1,10 +1,14 @@
 """A logarithmic axis of error rates, with room for runs in which no error was seen."""
 
 import itertools
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox
 
 from ..inputs.labels import printable
@@ -55,7 +59,10 @@ class ErrorAxes:
         if number not in sharers:
             sharers.append(number)
         # Where agents tie, each later mark goes around the earlier ones.
-        around: dict[str, Any] = {"markersize": 6 + 5 * sharers.index(number), "fillstyle": "none"}
+        around: dict[str, Any] = {
+            "markersize": rcParams["lines.markersize"] * (1 + 0.8 * sharers.index(number)),
+            "fillstyle": "none",
+        }
         self.axes.plot(place, height, **(around if sharers.index(number) else {}) | style)
 
     def join(self, places: list[float], rows: list[Row], style: dict[str, Any]) -> None:
@@ -65,27 +72,30 @@ class ErrorAxes:
 
 
 def name_points(axes: Axes, names: list[tuple[str, tuple[float, float], str]]) -> None:
-    """Write each name in its colour beside its point, where it covers no other name or point."""
+    """Write each name in its colour beside its point, clear of names, points and error bars."""
     figure: Any = axes.figure
     figure.draw_without_rendering()  # settles the layout
     per_point, frame = figure.dpi / 72, axes.get_window_extent()
     spots = axes.transData.transform([point for _, point, _ in names])
     taken = [Bbox([spot - 3 * per_point, spot + 3 * per_point]) for spot in spots]
+    for bars in axes.collections:
+        for ends in map(axes.transData.transform, cast(LineCollection, bars).get_segments()):
+            taken.append(Bbox([ends.min(axis=0) - per_point, ends.max(axis=0) + per_point]))
     offsets = sorted(
-        itertools.product((6, -6, 22, -22, 44, 70), range(-45, 46, 9)),
+        itertools.product((4, -4, 10, -10, 22, -22, 44, -44, 70), range(-63, 64, 7)),
         key=lambda offset: np.hypot(offset[0] - 1, 1.3 * offset[1]),
     )
+    font = FontProperties(size=max(7, 0.8 * rcParams["font.size"]))
     for (name, point, colour), spot in zip(names, spots, strict=True):
         text = printable(name, 32)
-        boxes = {offset: _box(spot, offset, 4.8 * len(text), per_point) for offset in offsets}
-        free = (
-            offset
-            for offset, box in boxes.items()
-            if not box.count_overlaps(taken)
-            and frame.contains(*box.min)
-            and frame.contains(*box.max)
-        )
-        offset = next(free, offsets[0])
+        width = 1 + text_to_path.get_text_width_height_descent(text, font, False)[0]
+        boxes = {offset: _box(spot, offset, width, per_point) for offset in offsets}
+        inside = [
+            x for x in offsets if frame.contains(*boxes[x].min) and frame.contains(*boxes[x].max)
+        ]
+        free = (offset for offset in inside if not boxes[offset].count_overlaps(taken))
+        if (offset := next(free, None)) is None:  # the table has what a crowded chart cannot
+            continue
         taken.append(boxes[offset])
         line = {"arrowstyle": "-", "color": colour, "linewidth": 0.4, "shrinkA": 0, "shrinkB": 3}
         label = axes.annotate(
@@ -95,9 +105,9 @@ def name_points(axes: Axes, names: list[tuple[str, tuple[float, float], str]]) -
             textcoords="offset points",
             ha="left" if offset[0] > 0 else "right",
             va="center",
-            fontsize=8,
+            fontproperties=font,
             color=colour,
-            arrowprops=line if abs(offset[0]) > 6 or offset[1] else None,
+            arrowprops=line if abs(offset[0]) > 4 or abs(offset[1]) > 7 else None,
         )
         label.set_in_layout(False)
 

@@ -2,25 +2,25 @@
 
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ..inputs.errors import CopycatError
 
 FORMAT = 1  # of results, views and logs
-RUN_FORMAT = 2  # of run.json
+RUN_FORMAT = 3  # of run.json
 
 
-def write_whole(path: Path, text: str | bytes) -> None:
-    """Replace `path` with `text`. Whatever happens, it holds the old text or the new."""
+def write_whole(path: Path, text: str | bytes | Iterator[str]) -> None:
+    """Replace `path` with `text`, or its pieces. Whatever happens, it holds the old or the new."""
     draft = path.with_name(f".{path.name}.draft")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with draft.open("wb") as file:
-                file.write(
-                    text.encode(errors="backslashreplace") if isinstance(text, str) else text
-                )
+                for x in [text] if isinstance(text, str | bytes) else text:
+                    file.write(x.encode(errors="backslashreplace") if isinstance(x, str) else x)
                 file.flush()
                 os.fsync(file.fileno())
             draft.replace(path)

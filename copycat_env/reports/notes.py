@@ -4,6 +4,7 @@ from ..inputs.labels import printable
 from .cells import (
     Document,
     Row,
+    instances_of,
     letters_of,
     loud_rows,
     name_of_row,
@@ -12,17 +13,20 @@ from .cells import (
     stopping_rows,
     was_watched,
 )
+from .comparisons import on_comparisons
 
 _MEANS = (
     "Simple regret is the best mean less the recommended arm's. Cumulative regret is the same for "
     "each arm that was pulled, summed over an episode; sums of arms have none. All are means."
 )
 _ENERGY = "Energy is the mean squared length of a played vector, where the longest arm has 1."
-RUN_NEURAL = "copycat bench ... --observer trained --observer neural --rehearsals 50000"
-_WEAK = (
-    "since these observers can miss part of it on such arms and pulls. For a stronger Chloe, "
-    "install the extra rl, and run the same game again with:"
+_HARDNESS = (
+    "Hardness is the paper's H: the most of i / gap² over the i-th best arms, up to the rank. "
+    "Where θ is drawn, it is the median."
 )
+_RUN_NEURAL = "copycat bench ... --observer trained --observer neural --rehearsals 50000"
+_WEAK = "since these observers can miss part of it on such arms and pulls."
+_STRONGER = "For a stronger Chloe, install the extra rl, and run the same game again with:"
 _TWO_THETAS = (
     "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
     "θ. The other figures are on θs drawn from the prior, or Chloe would learn the answer by heart."
@@ -47,19 +51,23 @@ def how_to_read(results: Document, in_full: bool = False) -> list[str]:
         *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
         *_on_replays(results),
         *_on_ties(results),
-        *([_TWO_THETAS] if results["instance"].get("best_arm") is not None else []),
+        *(
+            [_TWO_THETAS]
+            if any(x.get("best_arm") is not None for x in instances_of(results))
+            else []
+        ),
     ]
     if not was_watched(results):
         notes = ["Intervals are 95%. No observer watched the pulls, so secrecy was not measured."]
     if in_full and any("mean_regret" in row for row in results["results"]):
-        notes += [_MEANS, _ENERGY]
-    notes += [*_on_stopping(results), *_on_energy(results), *_on_comparisons(results)]
+        notes += [_MEANS, _ENERGY, *[_HARDNESS] * ("hardness" in results["instance"])]
+    notes += [*_on_stopping(results), *_on_energy(results), *on_comparisons(results)]
     is_audit = "rehearsals" not in results["settings"]
-    remedy = "copycat audit ... --observer trained --observer neural" if is_audit else RUN_NEURAL
+    remedy = "copycat audit ... --observer trained --observer neural" if is_audit else _RUN_NEURAL
     return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy)]
 
 
-def warnings_of(rows: list[Row], remedy: str) -> list[str]:
+def warnings_of(rows: list[Row], remedy: str | None) -> list[str]:
     """A note for each agent whose figures need a warning. `remedy` says how to run `neural`."""
     notes = []
     for row in rows:
@@ -87,7 +95,8 @@ def warnings_of(rows: list[Row], remedy: str) -> list[str]:
                 "agent, observer or prior of yours keeps state or shares it; please report it."
             )
     if weak := dict.fromkeys(printable(row["agent"]) for row in rows if row.get("may_understate")):
-        notes += [f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}", remedy]
+        note = f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}"
+        notes += [f"{note} {_STRONGER}", remedy] if remedy else [note]
     return list(dict.fromkeys(notes))
 
 
@@ -141,25 +150,3 @@ def _on_energy(results: Document) -> list[str]:
         "--coding bounded evens that out."
     )
     return [_ENERGY, note] if loud else []
-
-
-def _on_comparisons(results: Document) -> list[str]:
-    found, parts = results.get("comparisons", []), []
-    for side in ("less", "more"):
-        names = []
-        for agent in dict.fromkeys(each["other"] for each in found):
-            own = [each for each in found if each["other"] == agent]
-            points = [point_text(each["sweep"]) for each in own if each["first_errs"] == side]
-            where = "" if len(points) == len(own) else f" ({'; '.join(points)})"
-            if points:
-                names.append(agent + where)
-        if names:
-            parts.append(f"{side} than {', '.join(names)}")
-    if not found:
-        return []
-    first, test = found[0]["first"], "(Fisher's exact test at 5%, with Holm's correction)"
-    if not parts:
-        return [printable(f"No error rate differs significantly from that of {first} {test}.")]
-    is_all = all(each["first_errs"] != "alike" for each in found)
-    rest = "" if is_all else " Its other differences are not significant."
-    return [printable(f"{first} errs significantly {', and '.join(parts)} {test}.{rest}")]

@@ -1,20 +1,26 @@
 """A finished run's files."""
 
+import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..inputs.errors import CopycatError
-from .cells import cells, headline, made_with
+from .cells import headline, made_with, table, usual_columns
+from .choices import Renaming, checked_width, chosen_columns, new_names, renamed
 from .files import damaged, read_document, write_document, write_whole
-from .markup import latex_table
+from .latex import latex_table
 from .notes import how_to_read
 from .results import Results
-from .spreadsheet import csv_of
+from .spreadsheet import csv_of, records
+from .terminal import SPARE
 
 RESULTS, VIEWS, SHEET, PAGE = "results.json", "views.json", "results.csv", "report.html"
 LATEX, STANDING = "results.tex", "suite.json"
-_FIGURE = re.compile(r"report-(trade-off|sweep|regret|pulls|view-\d+)\.(pdf|svg)")
+_FIGURE = re.compile(
+    r"report-(trade-off|sweep|sweep-leak|regret|pulls|view-\d+|game-[a-z-]+)\.(pdf|svg)"
+)
 
 
 def outputs_in(folder: Path) -> list[Path]:
@@ -28,33 +34,56 @@ def save_outputs(folder: Path, results: Results, views: list[dict[str, Any]]) ->
     """Store the results, and draw the report from what was stored."""
     write_document(folder / VIEWS, {"versions": results["versions"], "views": views})
     write_document(folder / RESULTS, results, indent=1)
-    redraw(folder)
+    report(folder)
 
 
-def redraw(folder: Path) -> Path:
-    """Write the tables, figures and page of a folder's results, and return the page's path."""
-    from . import plots
+def report(
+    folder: str | os.PathLike[str],
+    *,
+    rename: Renaming | None = None,
+    columns: str | Iterable[str] | None = None,
+    width: float | None = None,
+) -> Path:
+    """Write a finished run's page, tables and figures again. Its results.json stays as it is.
+
+    Args:
+        folder: what `benchmark` was given as `out`.
+        rename: the names to show for agents, as in {"od-linbai": "OD-LinBAI"}.
+        columns: those of the page's table and of results.tex, as in ["error", "information"].
+        width: of each figure, in inches. One column of a two-column paper has 3.3.
+
+    Returns:
+        The path of the page.
+    """
+    from . import canvas, plots
     from .page import page_of
 
+    folder, inches = Path(folder), checked_width(width)
     if not (folder / RESULTS).is_file():
         raise CopycatError(
             f"there is no {RESULTS} in {folder}; name the folder of a finished "
             "`copycat bench --out DIR`, or run that command again to finish it"
         )
-    results = Results(read_document(folder / RESULTS))
+    results = read_document(folder / RESULTS)
     stored = read_document(folder / VIEWS) if (folder / VIEWS).exists() else {"views": []}
     try:
-        with plots.plain_style():
-            figures = plots.figures_of(results, stored["views"])
-            svgs = {name: plots.svg_of(figure) for name, figure in figures.items()}
-            files: dict[str, str | bytes] = {f"report-{n}.svg": svgs[n] for n in figures}
-            files |= {f"report-{n}.pdf": plots.pdf_of(figure) for n, figure in figures.items()}
+        names = new_names(rename, results["settings"]["agents"])
+        results, views = renamed(results, names), renamed(stored["views"], names)
+        chosen = chosen_columns(columns, results)
+        with canvas.plain_style(inches):
+            svgs, files = canvas.files_of(plots.figures_of(results, views))
         made = f"linear-bandit-copycat format {results['format']}; made with {made_with(results)}"
+        head, body = table(results, chosen or usual_columns(results), marked=False)
         comments = [made, headline(results), *how_to_read(results)]
-        files[LATEX] = latex_table(*cells(results, marked=False), comments)
-        files |= {SHEET: csv_of(results), PAGE: page_of(results, stored["views"], svgs)}
+        files[LATEX] = latex_table(head, body, comments, () if chosen else SPARE, inches)
+        files |= {SHEET: csv_of(records(results)), PAGE: page_of(results, views, svgs, chosen)}
+    except CopycatError:
+        raise
     except (LookupError, TypeError, ValueError, AttributeError) as error:
         raise damaged(folder / f"{RESULTS} or {VIEWS}", error) from None
     for name, content in files.items():
         write_whole(folder / name, content)
     return folder / PAGE
+
+
+redraw = report  # its name in version 0.1

@@ -7,9 +7,9 @@ from typing import Any
 
 from ..inputs.labels import printable
 from . import plots
-from .cells import Document, cells, headline, made_with, point_text
-from .markup import html_note, html_table, html_tag
-from .notes import how_to_read
+from .cells import Document, headline, instances_of, made_with, point_text
+from .html_tables import tables_and_notes
+from .markup import html_note, html_tag
 
 _DIRECTIONS = (
     "Down is more accurate, and left is more secret. A grey band holds the runs in which no error "
@@ -22,37 +22,54 @@ h1 { font-size: 1.6rem; margin-bottom: 0; }
 h2 { font-size: 1.2rem; margin: 2.2rem 0 0.3rem; }
 img { max-width: 100%; }
 .note { color: #555; font-size: 0.9rem; }
-.scroll { overflow-x: auto; }
+.scroll { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; width: 100%; font-size: 0.9rem;
         font-variant-numeric: tabular-nums; }
 th, td { text-align: left; padding: 0.3rem 0.7rem 0.3rem 0; border-bottom: 1px solid #ddd;
-         white-space: nowrap; }
-td[colspan] { white-space: normal; color: #555; }
+         overflow-wrap: normal; }
+td:first-child { overflow-wrap: anywhere; min-width: 6.5rem; }
+td[colspan] { color: #555; }
+td[data-title="instance"], td[data-title="against"] { overflow-wrap: anywhere; min-width: 6rem; }
+@media (max-width: 48rem) {
+  tr { display: grid; grid-template-columns: repeat(auto-fill, minmax(9.5rem, 1fr));
+       padding: 0.5rem 0; border-bottom: 1px solid #ddd; }
+  tr:first-child, td:empty { display: none; }
+  td { border: 0; padding: 0.1rem 0.4rem 0.1rem 0; overflow-wrap: anywhere; }
+  td:first-child, td[colspan] { grid-column: 1 / -1; }
+  td:first-child { font-weight: 600; }
+  td[data-title]::before { content: attr(data-title); display: block; color: #555;
+                           font-size: 0.75rem; }
+}
 .views { display: grid; grid-template-columns: repeat(auto-fill, minmax(18rem, 1fr)); gap: 1rem; }
 .pair { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(28rem, 100%), 1fr));
         gap: 1rem; align-items: start; }
 .pair td { padding-block: 0.1rem; }
-.pair td:first-child { white-space: normal; word-break: break-all; }
 figure { margin: 0; }
 figcaption { font-weight: 600; }
 """
 
 
-def page_of(results: Document, views: list[dict[str, Any]], svgs: Mapping[str, bytes]) -> str:
+def page_of(
+    results: Document,
+    views: list[dict[str, Any]],
+    svgs: Mapping[str, bytes],
+    columns: list[str] | None = None,
+) -> str:
     """The page of a run. `svgs` are its `plots.figures_of`, by name."""
     body = [
         "<h1>Learners against the copycat</h1>",
         html_tag("p", headline(results)),
-        *map(html_note, results["instance"]["notes"]),
-        html_table(*cells(results, in_full=True)),
-        *map(html_note, how_to_read(results, in_full=True)),
+        *(html_note(note) for each in instances_of(results) for note in each["notes"]),
+        *tables_and_notes(results, columns),
     ]
     if "trade-off" in svgs:
         title = f"Error against {plots.leak_of(results)[1]}"
         body += [html_tag("h2", title), image(svgs["trade-off"], title)]
         body.append(html_note(_DIRECTIONS))
     if "sweep" in svgs:
-        body += [html_tag("h2", title := "Error along the sweep"), image(svgs["sweep"], title)]
+        titles = {"sweep": "Error along the sweep", "sweep-leak": "The leak along the sweep"}
+        charts = "".join(image(svgs[name], title) for name, title in titles.items() if name in svgs)
+        body += ["<h2>Along the sweep</h2>", f'<div class="pair">{charts}</div>']
     if "regret" in svgs:
         body += [html_tag("h2", title := "Cumulative regret"), image(svgs["regret"], title)]
         body.append(

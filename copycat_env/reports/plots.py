@@ -1,18 +1,16 @@
 """The report's pictures. Labels are always drawn as plain text."""
 
-import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
+from textwrap import fill
+from typing import Any, cast
 
 import numpy as np
-from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from ..inputs.labels import printable
+from .canvas import width_in_use, with_legend
 from .cells import (
     Document,
     Row,
@@ -24,45 +22,13 @@ from .cells import (
     value_text,
     was_watched,
 )
+from .choices import WIDTH
 from .error_axes import ErrorAxes, name_points
-from .files import FORMAT
+
+Style = dict[str, Any]
 
 _COLOURS = ("#555555", "#56b4e9", "#cc79a7", "#d55e00", "#0072b2", "#e69f00", "#009e73", "#000000")
 _MARKERS = "osDP^X*hp"
-_MAKER = f"linear-bandit-copycat, format {FORMAT}"
-_STYLE: Any = {
-    "text.parse_math": False,
-    "text.usetex": False,
-    "font.size": 10,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
-    "svg.fonttype": "none",  # the browser's fonts cover more scripts than Matplotlib's
-    "svg.hashsalt": "copycat",  # the same results give the same file
-}
-
-
-@contextmanager
-def plain_style() -> Iterator[None]:
-    """The style in which figures are made and saved."""
-    with rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
-def svg_of(figure: Figure) -> bytes:
-    """The figure as an SVG file."""
-    file = io.BytesIO()
-    figure.savefig(file, format="svg", metadata={"Date": None, "Creator": _MAKER})
-    figure.set_layout_engine(None)  # it is settled now, and slow
-    return file.getvalue()
-
-
-def pdf_of(figure: Figure) -> bytes:
-    """The figure as a PDF file."""
-    file = io.BytesIO()
-    figure.savefig(file, format="pdf", metadata={"CreationDate": None, "Creator": _MAKER})
-    return file.getvalue()
 
 
 def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figure]:
@@ -72,6 +38,8 @@ def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figu
         figures["trade-off"] = trade_off({**results, "results": measured})
     if any("skipped" not in row for row in results["results"]):
         figures |= {"sweep": error_along_sweep(results)} if results["settings"]["sweep"] else {}
+    if "trade-off" in figures and "sweep" in figures:
+        figures["sweep-leak"] = leak_along_sweep({**results, "results": measured})
     if with_curves := [row for row in results["results"] if row.get("regret_curve")]:
         figures["regret"] = regret_over_time(results, with_curves)
     if stopping_rows(results):
@@ -89,7 +57,8 @@ def leak_of(results: Document) -> tuple[str, str]:
 def trade_off(results: Document) -> Figure:
     """Error against `leak_of(results)`, with a point for each row, named by its swept values."""
     stem, title = leak_of(results)
-    figure, errors, series = _chart(results, apart_by=[])
+    figure, series = _chart(results, apart_by=[])
+    errors = ErrorAxes(figure.subplots(), [rows for _, rows in series])
     axes, names, swept = errors.axes, [], results["settings"]["sweep"] or {}
     for number, (style, rows) in enumerate(series):
         values: dict[tuple[float, float], list[str]] = {}  # rows at one spot share a name
@@ -106,33 +75,68 @@ def trade_off(results: Document) -> Figure:
     right = max(high, 1) * (1.15 if swept else 1)  # room for the names
     axes.set(xlabel=f"{title} to Chloe", xlim=(min(low, -0.1), right))
     if swept:
-        axes.set_title(printable(f"beside each point: {' / '.join(swept)}"), fontsize=9, loc="left")
+        axes.set_title(
+            printable(f"beside each point: {' / '.join(swept)}"), fontsize="medium", loc="left"
+        )
         name_points(axes, names)
     return figure
 
 
 def error_along_sweep(results: Document) -> Figure:
     """Error against the first swept setting, with a line for each agent and value of the others."""
-    (key, values), *others = results["settings"]["sweep"].items()
-    figure, errors, series = _chart(results, apart_by=[name for name, _ in others])
-    is_numeric = not any(isinstance(value, str | bool) for value in values)
-    place_of = {value: value if is_numeric else place for place, value in enumerate(values)}
-    for number, (style, rows) in enumerate(series):
-        if rows[0]["sweep"][key] is None:  # an agent without that option is the same all along
-            rows = [rows[0] | {"sweep": {key: value}} for value in values]
-        rows.sort(key=lambda row: place_of[row["sweep"][key]])
-        places = [place_of[row["sweep"][key]] for row in rows]
+    axes, lines = _along_sweep(results)
+    errors = ErrorAxes(axes, [rows for _, _, rows in lines])
+    for number, (style, places, rows) in enumerate(lines):
         for place, row in zip(places, rows, strict=True):
             errors.draw(place, row, number, style)
         errors.join(places, rows, style)
-    axes = errors.axes
+    return cast(Figure, axes.figure)
+
+
+def leak_along_sweep(results: Document) -> Figure:
+    """The same for `leak_of(results)`."""
+    (stem, title), (axes, lines) = leak_of(results), _along_sweep(results)
+    for style, places, rows in lines:
+        bits = [max(row[f"{stem}_bits"], 0) for row in rows]
+        lows, highs = np.transpose([row[f"{stem}_interval"] for row in rows]).clip(0)
+        axes.vlines(places, lows, highs, color=style["color"], linewidth=1)
+        axes.plot(places, bits, color=style["color"], linewidth=1, alpha=0.4)
+        axes.plot(places, bits, linestyle="", fillstyle="none", **style)
+    top = max(axes.get_ylim()[1], 0.5)
+    axes.set(ylabel=title, ylim=(-0.05 * top, top), axisbelow=True)
+    axes.grid(color="#e8e8e8")
+    return cast(Figure, axes.figure)
+
+
+def _along_sweep(results: Document) -> tuple[Axes, list[tuple[Style, list[float], list[Row]]]]:
+    """Axes with the first swept setting across, and each line's style, places and rows."""
+    (key, values), *others = results["settings"]["sweep"].items()
+    figure, series = _chart(results, [name for name, _ in others], is_half=True)
+    is_numeric = not any(isinstance(value, str | bool) for value in values)
+    place_of = {value: value if is_numeric else place for place, value in enumerate(values)}
+    axes, lines = figure.subplots(), []
+    for style, rows in series:
+        if rows[0]["sweep"][key] is None:  # an agent without that option is the same all along
+            rows = [rows[0] | {"sweep": {key: value}} for value in values]
+        rows.sort(key=lambda row: place_of[row["sweep"][key]])
+        lines.append((style, [place_of[row["sweep"][key]] for row in rows], rows))
     if is_numeric and min(values) > 0 and max(values) >= 8 * min(values):
         axes.set_xscale("log")
         axes.set_xticks([], minor=True)
-    ticks = sorted(values, key=place_of.__getitem__)[:: 1 + len(values) // 10]
-    axes.set_xticks([place_of[v] for v in ticks], [printable(value_text(v), 20) for v in ticks])
+    names = {place_of[value]: printable(value_text(value), 20) for value in values}
+    # The axis has room for about so many characters, where the type is 10 points.
+    room, longest = 10 * figure.get_figwidth(), 1 + max(map(len, names.values()))
+    is_crowded = not is_numeric and longest * len(names) > room
+    along = axes.xaxis.get_transform().transform(np.array(ticks := sorted(names), float))
+    shown, free = [], -np.inf
+    for tick, at in zip(ticks, along, strict=True):
+        if at >= free:
+            shown.append(tick)
+            free = at + np.ptp(along) * (2 if is_crowded else longest) / room
+    slant: Style = {"rotation": 30, "ha": "right"} if is_crowded else {}
+    axes.set_xticks(shown, [names[tick] for tick in shown], **slant)
     axes.set_xlabel(printable(key))
-    return figure
+    return axes, lines
 
 
 def _colour(results: Document, row: Row) -> str:
@@ -141,27 +145,28 @@ def _colour(results: Document, row: Row) -> str:
 
 def regret_over_time(results: Document, rows: list[Row]) -> Figure:
     """Each row's mean cumulative regret in its first episodes, as the budget is spent."""
-    figure = Figure(figsize=(8, max(4.4, 0.22 * len(rows))), layout="constrained")
-    axes, seen = figure.subplots(), []
+    colours = {row["agent"]: _colour(results, row) for row in rows}
+    points = dict.fromkeys(point_text(row.get("sweep", {})) for row in rows)
+    # A point of a sweep is told by its dashes: a long one, and one dot more than the last had.
+    dashes: Style = {
+        x: (0, [5, 1.5] + [1, 1.5] * (n - 1)) if n else "-" for n, x in enumerate(points)
+    }
+    keys = [(printable(agent, 40), Line2D([], [], color=x)) for agent, x in colours.items()]
+    keys += [(x, Line2D([], [], color="k", linestyle=y, lw=1)) for x, y in dashes.items() if x]
+    figure = with_legend([line for _, line in keys], [name for name, _ in keys])
+    axes = figure.subplots()
     for row in rows:
         budget = row.get("sweep", {}).get("budget") or results["settings"]["budget"]
-        seen.append(colour := _colour(results, row))
-        axes.plot(
-            np.linspace(0, budget, len(row["regret_curve"]) + 1),
-            [0, *row["regret_curve"]],
-            color=colour,
-            linestyle=("-", "--", ":", "-.")[(seen.count(colour) - 1) % 4],
-            label=" " + printable(name_of_row(row), 40),
-        )
+        curve, dash = [0, *row["regret_curve"]], dashes[point_text(row.get("sweep", {}))]
+        axes.plot(np.linspace(0, budget, len(curve)), curve, color=colours[row["agent"]], ls=dash)
     axes.set(xlabel="pulls", ylabel="cumulative regret", xlim=(0, None), ylim=(0, None))
-    figure.legend(loc="outside right upper", frameon=False)
     return figure
 
 
 def pulls_used(results: Document) -> Figure:
     """Each row's median pulls and their 10% to 90% range, beside its share out of budget."""
     rows = [row for row in results["results"] if row.get("pulls_quantiles")]
-    figure = Figure(figsize=(8, 1.1 + 0.3 * len(rows)), layout="constrained")
+    figure = Figure(figsize=(width := width_in_use(), 1.1 + 0.3 * len(rows)), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
     for place, row in enumerate(rows):
         (low, median, high), colour = row["pulls_quantiles"], _colour(results, row)
@@ -171,37 +176,37 @@ def pulls_used(results: Document) -> Figure:
     left.set_xscale("log" if quantiles.max() > 30 * quantiles.min() > 0 else "linear")
     left.xaxis.set_major_formatter("{x:,.0f}")
     left.xaxis.set_minor_formatter(NullFormatter())
-    left.set_yticks(range(len(rows)), [printable(name_of_row(row), 40) for row in rows])
-    left.set(xlabel="pulls used: median, 10% and 90%", ylim=(len(rows) - 0.5, -0.5))
-    right.set(xlabel="out of budget, %", xlim=(0, 100))
+    left.set_yticks(
+        range(len(rows)), [fill(printable(name_of_row(row), 40), int(6 * width)) for row in rows]
+    )
+    left.set(xlabel="pulls used:\nmedian, 10%, 90%", ylim=(len(rows) - 0.5, -0.5))
+    right.set(xlabel="out of\nbudget, %", xlim=(0, 100))
     return figure
 
 
 def _chart(
-    results: Document, apart_by: list[str]
-) -> tuple[Figure, ErrorAxes, list[tuple[dict[str, Any], list[Row]]]]:
+    results: Document, apart_by: list[str], is_half: bool = False
+) -> tuple[Figure, list[tuple[Style, list[Row]]]]:
     """A figure with its legend, and the style and rows of each agent and value of `apart_by`."""
     groups: dict[str, list[Row]] = {}
     played = [row for row in results["results"] if "skipped" not in row]
     for row in sorted(played, key=lambda row: results["settings"]["agents"].index(row["agent"])):
         point = point_text({key: row["sweep"][key] for key in apart_by})
         groups.setdefault(", ".join(filter(None, [row["agent"], point])), []).append(row)
-    figure = Figure(figsize=(8, max(4.4, 0.22 * len(groups))), layout="constrained")
     agents, styles = [rows[0]["agent"] for rows in groups.values()], []
     for number, agent in enumerate(agents):  # an agent keeps its colour from chart to chart
         place = results["settings"]["agents"].index(agent)
         marker = _MARKERS[(place + agents[:number].count(agent)) % len(_MARKERS)]
         styles.append({"color": _COLOURS[place % len(_COLOURS)], "marker": marker})
     handles = [Line2D([], [], linestyle="", color=s["color"], marker=s["marker"]) for s in styles]
-    labels = [" " + printable(name, 40) for name in groups]  # a leading underscore would hide one
-    figure.legend(handles, labels, loc="outside right upper", frameon=False)
-    errors = ErrorAxes(figure.subplots(), list(groups.values()))
-    return figure, errors, list(zip(styles, groups.values(), strict=True))
+    names = [printable(x, 32) + name[len(x) :] for x, name in zip(agents, groups, strict=True)]
+    figure = with_legend(handles, names, is_half)
+    return figure, list(zip(styles, groups.values(), strict=True))
 
 
 def field(rows: list[Row], is_own: list[bool]) -> Figure:
     """Error against information for many agents, each named, with the user's own in colour."""
-    figure = Figure(figsize=(6, 4.8), layout="constrained")
+    figure = Figure(figsize=(width := width_in_use(), max(0.8 * width, 3.6)), layout="constrained")
     errors = ErrorAxes(figure.subplots(), [[row] for row in rows])
     names: list[tuple[str, tuple[float, float], str]] = []
     for number, (row, own) in enumerate(zip(rows, is_own, strict=True)):
@@ -219,7 +224,8 @@ def field(rows: list[Row], is_own: list[bool]) -> Figure:
 def chloes_view(view: dict[str, Any]) -> Figure:
     """One episode: arms down, time across, and the coefficient as colour."""
     cells = np.array(view["cells"])
-    figure = Figure(figsize=(4.4, 1.0 + 0.115 * max(len(cells), 12)), layout="constrained")
+    width = 4.4 if width_in_use() == WIDTH else width_in_use()
+    figure = Figure(figsize=(width, 1.0 + 0.115 * max(len(cells), 12)), layout="constrained")
     axes = figure.subplots()
     top = np.abs(cells).max() or 1
     extent = (0, view["budget"], len(cells) - 0.5, -0.5)

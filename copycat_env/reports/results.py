@@ -1,10 +1,13 @@
 """The results of a run, in the forms that Python shows them in."""
 
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from ..inputs.errors import CopycatError
 from .cells import cells, headline
-from .markup import html_note, html_table, html_tag
+from .comparisons import first_against_others
+from .html_tables import tables_and_notes
+from .markup import html_tag
 from .notes import how_to_read
 from .spreadsheet import records
 from .terminal import paragraph, table_lines
@@ -13,14 +16,17 @@ from .terminal import paragraph, table_lines
 class Results(dict[str, Any]):
     """The results of a benchmark or an audit: a JSON-ready dict that prints as a table."""
 
+    _episodes: Callable[[], Iterator[dict[str, list[Any]]]] | None = None  # columns, part by part
+
     def __str__(self) -> str:
-        head, body = cells(self)
-        notes = map(paragraph, how_to_read(self))
-        return "\n".join([paragraph(headline(self)), "", *table_lines(head, body), "", *notes])
+        keys = len(self["settings"].get("sweep") or {})
+        lines = [paragraph(headline(self)), "", *table_lines(*cells(self), 1 + keys), ""]
+        if compared := first_against_others(self):
+            lines += [paragraph(compared[0]), "", *table_lines(*compared[1], keys), ""]
+        return "\n".join([*lines, *map(paragraph, how_to_read(self))])
 
     def _repr_html_(self) -> str:
-        notes = map(html_note, how_to_read(self, in_full=True))
-        return "\n".join([html_tag("p", headline(self)), html_table(*cells(self, True)), *notes])
+        return "\n".join([html_tag("p", headline(self)), *tables_and_notes(self)])
 
     def to_frame(self) -> Any:
         """Convert the results for pandas.
@@ -28,8 +34,24 @@ class Results(dict[str, Any]):
         Returns:
             A data frame with a row for each result, and the columns of results.csv.
         """
-        try:
-            import pandas
-        except ImportError as error:
-            raise CopycatError("to_frame needs pandas; install it: pip install pandas") from error
-        return pandas.DataFrame(records(self))
+        return _pandas("to_frame").DataFrame(records(self))
+
+    def episodes_frame(self) -> Any:
+        """Get the episodes of a run that was made with `keep_episodes=True`, for pandas.
+
+        Returns:
+            A data frame with a row for each scored episode, and the columns of episodes.csv.
+        """
+        if self._episodes is None:
+            raise CopycatError("this run kept no episodes; give benchmark keep_episodes=True")
+        pandas = _pandas("episodes_frame")
+        parts = [*map(pandas.DataFrame, self._episodes())] or [pandas.DataFrame()]
+        return pandas.concat(parts, ignore_index=True)
+
+
+def _pandas(method: str) -> Any:
+    try:
+        import pandas
+    except ImportError as error:
+        raise CopycatError(f"{method} needs pandas; install it: pip install pandas") from error
+    return pandas

@@ -32,12 +32,14 @@ def records(results: Document) -> list[Row]:
         record |= {"format": results["format"], "versions": made_with(results)}
         record |= _figures(row, "information_bits") | {key: row.get(key) for key in _LATER_KEYS}
         stated = {key: results["settings"].get(key) for key in _SETTINGS}
-        if "seed" in record:  # a sweep over the instance's own
+        stated |= row.get("settings", {})
+        if "seed" in record:  # which may be the instance's own
             stated["run_seed"] = stated["seed"]
         record |= {key: stated[key] for key in stated if key not in record}
         blind = row.get("observers", {}).get("prior", {})
         record |= {f"blind_{key}": blind.get(key) for key in ("equivocation_bits", "copy_rate")}
-        found.append(record | {key: row.get(key) for key in _REMARKS} | _costs(row))
+        record |= {key: row.get(key) for key in _REMARKS} | _costs(row)
+        found.append(record | {"hardness": row.get("hardness")})
     return found
 
 
@@ -62,9 +64,9 @@ def _figures(row: Row, *keys: str) -> Row:
     return found
 
 
-def csv_of(results: Document) -> str:
-    """The records, with text made safe for a spreadsheet."""
-    rows, text = records(results), io.StringIO()
+def csv_of(rows: list[Row]) -> str:
+    """Records, with text made safe for a spreadsheet."""
+    text = io.StringIO()
     lines = [list(rows[0]), *(row.values() for row in rows)]
     csv.writer(text).writerows([csv_text(v) if isinstance(v, str) else v for v in e] for e in lines)
     return text.getvalue()

@@ -1,50 +1,82 @@
 """A table that fits a terminal."""
 
+import shutil
 from textwrap import fill, wrap
 
-WIDTH = 100
+_PROSE = 100  # characters; also the width of a table that goes to a file
 _GAP = 2
-_SPARE = ("coverage", "energy", "bits left", "cumulative regret")  # the first to go, for room
+SPARE = ("coverage", "energy", "bits left")  # the first to go, for room
+_APART = ("cumulative regret",)  # no column goes to make room for these
+
+
+def _width() -> int:
+    return max(shutil.get_terminal_size((_PROSE, 0)).columns, 40)
 
 
 def paragraph(text: str) -> str:
     """The text in lines that fit. A name is not split at its hyphen."""
-    return fill(text, WIDTH, break_on_hyphens=False)
+    return fill(text, min(_width(), _PROSE), break_on_hyphens=False)
 
 
-def table_lines(head: list[str], body: list[list[str]]) -> list[str]:
-    """The table's lines. A short row ends in a remark, which runs on across the columns.
+def table_lines(head: list[str], body: list[list[str]], keys: int = 1) -> list[str]:
+    """The table's lines. The first `keys` columns name a row, and a short row ends in a remark.
 
-    Where they would be too wide, spare columns go, and then long names get lines of their own.
+    To fit, spare columns go, a sweep's values become headings, and the rest is set in blocks of
+    columns, one below the other. A remark that is too long for its row goes under the table.
     """
-    full = [head, *(row for row in body if len(row) == len(head))]
-    remarks = [row for row in body if row not in full]
-    widths = [
-        max(len(row[n]) for row in [*full, *(each for each in remarks if n < len(each) - 1)])
-        for n in range(len(head))
-    ]
-    shown = list(range(len(head)))
+    widths, blocks = _layout(head, body, keys)
+    groups = {"": body}
+    if keys > 1 and head[0] == "agent" and any(head[x[0]] not in _APART for x in blocks[1:]):
+        groups = {}
+        for row in body:
+            point = (f"{key} {x}" for key, x in zip(head[1:keys], row[1:], strict=False) if x)
+            groups.setdefault(f"[{', '.join(point) or 'all'}]", []).append(row[:1] + row[keys:])
+        head, keys = head[:1] + head[keys:], 1
+        widths, blocks = _layout(head, [row for rows in groups.values() for row in rows], keys)
+    lines: list[str] = []
+    remarks: list[str] = []
 
-    def excess() -> int:
-        return sum(widths[n] + _GAP for n in shown) - _GAP - WIDTH
+    def add(row: list[str], block: list[int]) -> None:
+        is_full = len(row) == len(head)
+        cells = [row[n].ljust(widths[n]) for n in [*range(keys), *block * is_full]]
+        if len(row[0]) + _GAP > widths[0]:
+            lines.extend(wrap(row[0], _width(), break_on_hyphens=False))
+            cells[0] = " " * widths[0]
+        if not is_full:
+            fits = sum(widths[:keys]) + len(row[-1]) <= _width()
+            cells.append(row[-1] if fits else row[-1].partition(":")[0])
+            remarks.extend([] if fits else [paragraph(f"{row[0]} was {row[-1]}")])
+        lines.append("".join(cells).rstrip())
 
-    for title in _SPARE:
-        if excess() > 0 and title in head[2:]:
-            shown.remove(head.index(title, 2))
-    if excess() > 0:
-        room = widths[0] - excess()
-        widths[0] = max(len(row[0]) for row in [head, *body] if len(row[0]) <= room or row is head)
-    lines = []
-    for row in [head, *body]:
-        cells = [row[n] for n in shown] if row in full else list(row)
-        if len(row[0]) > widths[0]:
-            lines += wrap(row[0], WIDTH, break_on_hyphens=False)
-            cells[0] = ""
-        start = "".join(cell.ljust(widths[n] + _GAP) for n, cell in zip(shown, cells[:-1]))  # noqa: B905
-        if row in full:
-            lines.append((start + cells[-1]).rstrip())
-        else:
-            lines += wrap(
-                cells[-1], WIDTH, initial_indent=start, subsequent_indent=" " * len(start)
-            )
-    return lines
+    for block in blocks:
+        add(head, block)
+        for heading, rows in groups.items():
+            filled = [row for row in rows if len(row) == len(head) and any(row[n] for n in block)]
+            shown = rows if block is blocks[0] else filled
+            lines.extend([paragraph(heading)] if heading and shown else [])
+            for row in shown:
+                add(row, block)
+        lines.append("")
+    return [*lines, *dict.fromkeys(remarks)] if remarks else lines[:-1]
+
+
+def _layout(head: list[str], body: list[list[str]], keys: int) -> tuple[list[int], list[list[int]]]:
+    """Each column's width with its gap, and the columns of figures in each block."""
+    starts = [head, *(row if len(row) == len(head) else row[:-1] for row in body)]
+    widths = [max(len(row[n]) for row in starts if n < len(row)) + _GAP for n in range(len(head))]
+    limit, figures = _width() + _GAP, range(keys, len(head))
+    if widths[0] > limit // 2 and sum(widths) > limit:  # such a name gets a line of its own
+        widths[0] = max(len(x[0]) + _GAP for x in starts if len(x[0]) < limit // 3 or x is head)
+    room = limit - sum(widths[:keys])
+    for gone in range(len(SPARE) + 1):
+        kept = [n for n in figures if head[n] not in SPARE[:gone]]
+        if sum(widths[n] for n in kept if head[n] not in _APART) <= room:
+            break
+    else:  # a second block is needed anyway
+        kept = [n for n in figures if head[n] != SPARE[0]]
+    blocks: list[list[int]] = [[]]
+    for n in kept:
+        if blocks[-1] and sum(widths[each] for each in blocks[-1]) + widths[n] > room:
+            blocks.append([])
+        blocks[-1].append(n)
+    return widths, blocks

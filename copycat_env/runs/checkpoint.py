@@ -3,34 +3,49 @@
 import itertools
 import json
 import shutil
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..inputs.errors import CopycatError
 from ..model.versions import behaviour_of
 from ..reports.files import RUN_FORMAT, damaged, read_document, write_document
 from ..reports.outputs import outputs_in
-from ..secrecy.figures import SetTally
-from ..trials.costs import Costs
 from ..trials.tally import Tally
-from ..trials.trial import Trial
+from ..trials.trial import CHUNK, Trial
 from .determinism import Fingerprint, agree, probe_rewards
+from .episode_table import SHEET, Parts
+from .growth import Difference, check_settings, places_of
 from .identity import Basis, digest_of_file, inventory_of, parts_of, plain_options, sketch_of
 from .migration import from_format_1
 
 _DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
 
 
+class _Stored(NamedTuple):
+    """What a folder holds of one trial. `whole` is the tally before a last chunk that was short."""
+
+    sketch: Any
+    basis: Basis
+    tally: Tally
+    played_with: list[dict[str, str]]
+    whole: Tally
+
+
 class Checkpoint:
     """The tallies of a run so far, kept in `run.json` beside all that they rest on.
 
     Make it before anything is played: that reads the folder, and refuses another run's. Then
-    `reconcile` decides which of the stored work to keep.
+    `reconcile` decides which of the stored work to keep. `keeps_episodes` is true if this run
+    keeps them, or the stored one did.
     """
 
     def __init__(
-        self, folder: Path, settings: dict[str, Any], trials: list[Trial], versions: dict[str, str]
+        self,
+        folder: Path,
+        settings: dict[str, Any],
+        trials: list[Trial],
+        versions: dict[str, str],
+        keeps_episodes: bool,
     ) -> None:
         self._folder, self._path = folder, folder / "run.json"
         self._trials, self._versions = trials, versions
@@ -53,76 +68,106 @@ class Checkpoint:
                     basis.files |= {label: digest} if name in basis.code else {}
         self.tallies = [Tally() for _ in trials]
         self._played_with: list[list[dict[str, str]]] = [[] for _ in trials]
-        self._stored: dict[int, tuple[Any, Basis, Tally, Any]] = {}  # by the trial's place
+        self._whole = [Tally() for _ in trials]
+        self._stored: dict[int, _Stored] = {}  # by the trial's place
+        self._stored_run: dict[str, Any] = {}
+        self.keeps_episodes = False
         if self._path.exists():
             stored = read_document(self._path, RUN_FORMAT)
             try:
                 self._load(stored)
+            except Difference as difference:
+                raise CopycatError(
+                    f"{folder} holds another run, which differs in {difference}; repeat that "
+                    f"run's settings, or choose another folder{difference.advice()}"
+                ) from None
             except CopycatError:
                 raise
             except _DAMAGE as error:
                 raise damaged(self._path, error) from None
-        elif taken := outputs_in(folder):
+        taken = [] if self._path.exists() else outputs_in(folder)
+        if keeps_episodes and not self.keeps_episodes and (folder / SHEET).exists():
+            taken.append(folder / SHEET)
+        if taken:
             raise CopycatError(
                 f"{folder} holds a {taken[0].name} that is not of this run; choose another folder"
             )
+        self.keeps_episodes |= keeps_episodes
 
     def _load(self, stored: dict[str, Any]) -> None:
-        # A run may gain agents, as the default line-up does from one release to the next.
-        places = [n for n, each in enumerate(self._trials) if each.label in stored["run"]["agents"]]
+        places = places_of(stored["run"], self._trials)
         if stored["format"] == 1:
             stored = from_format_1(stored, [self._trials[place] for place in places])
-        if difference := self._difference(stored, places):
-            raise CopycatError(
-                f"{self._folder} holds another run, which differs in {difference}; "
-                "repeat that run's settings, or choose another folder"
+        self._check_identity(stored, places)
+        self._stored_run, self.keeps_episodes = stored["run"], stored.get("keeps_episodes", False)
+        columns = [stored[key] for key in ("data", "bases", "tallies", "played_with")]
+        columns.append(stored.get("whole_chunks", [None] * len(places)))
+        for place, sketch, basis, tally, played_with, whole in zip(places, *columns, strict=True):
+            basis, parts = Basis.from_json(basis), self._bases[place].code
+            if len(basis.code) == len(parts):  # a prior's name changes as a sweep gains a key
+                basis.code = dict(zip(parts, basis.code.values(), strict=True))
+            whole = Tally.from_json(whole) if whole else Tally()
+            self._stored[place] = _Stored(
+                sketch, basis, Tally.from_json(tally), [*played_with], whole
             )
-        columns = (stored[key] for key in ("data", "bases", "tallies", "played_with"))
-        self._stored = {
-            place: (data, Basis.from_json(basis), _tally(tally), list(played_with))
-            for place, data, basis, tally, played_with in zip(places, *columns, strict=True)
-        }
 
-    def _difference(self, stored: dict[str, Any], places: list[int]) -> str | None:
-        now: dict[str, Any] = dict(self._identity)
-        agents = list(dict.fromkeys(self._trials[place].label for place in places))
-        now |= {"run": now["run"] | {"agents": agents}, "data": [now["data"][n] for n in places]}
-        is_same_data = agree(stored["data"], now["data"])
-        # Another version of the reader may make other arms, and another noise, of the same table.
-        is_reread = not is_same_data and stored["reader"] != now["reader"]
-        for key, value in now["run"].items():
-            if not agree(stored["run"].get(key), value) and (key != "noise" or is_same_data):
-                return str(key)
+    def _check_identity(self, stored: dict[str, Any], places: list[int]) -> None:
+        now: dict[str, Any] = self._identity
+        is_same_data = agree(stored["data"], [now["data"][place] for place in places])
+        check_settings(stored["run"], self._trials[places[0]], is_same_data)
         for part, options in now["options"].items():
             before = stored["options"].get(part, {})
             if any(before.get(key, value) != value for key, value in options.items()):
-                return f"the options of {part}"
-        return None if is_same_data or is_reread else "the instance's data"
+                raise Difference(f"the options of {part}")
+        # Another version of the reader may make other arms, and another noise, of the same table.
+        if not is_same_data and stored["reader"] == now["reader"]:
+            raise Difference("the instance's data")
 
     def reconcile(self, fingerprints: dict[int, Fingerprint | None]) -> list[str]:
         """Keep the stored work that still means the same. Return a note on each cause of loss."""
         for place, (basis, trial) in enumerate(zip(self._bases, self._trials, strict=True)):
             basis.rewards, basis.fingerprint = probe_rewards(trial), fingerprints.get(place)
         stale: dict[str, list[str]] = {}
-        data: Any = self._identity["data"]
-        for place, (sketch, basis, tally, played_with) in self._stored.items():
-            change = self._bases[place].change_since(basis)
-            if not agree(sketch, data[place]):
-                change = "the instance's data is not as an earlier version read it"
-            if change is None:
-                self.tallies[place], self._played_with[place] = tally, played_with
+        for place, stored in self._stored.items():
+            trial, tally = self._trials[place], stored.tally
+            if change := self._change(place, stored):
+                cause = f"{{}} again, since {change}"
+            else:
+                short, cause = tally.episodes % CHUNK, ""
+                if short and tally.episodes < trial.settings.episodes:
+                    tally = stored.whole
+                    again = f"the last {stored.tally.episodes - tally.episodes:,} episodes of {{}}"
+                    cause = f"{again} again, since episodes are scored in blocks of {CHUNK:,}"
+                self.tallies[place], self._whole[place] = tally, stored.whole
+                self._played_with[place] = stored.played_with
                 for part, digests in self._bases[place].code.items():
-                    digests.insert(0, basis.code[part][0])  # as a new process would find it
-            elif tally.episodes:
-                stale.setdefault(change, []).append(self._trials[place].label)
+                    digests.insert(0, stored.basis.code[part][0])  # as a new process would find it
+            if cause and stored.tally.episodes:
+                stale.setdefault(cause, []).append(trial.label)
         if not stale:
             return []
         aside = self._set_aside()
         return [
-            f"Playing {', '.join(dict.fromkeys(labels))} again, since {change}. "
+            f"Playing {cause.replace('{}', ', '.join(dict.fromkeys(labels)), 1)}. "
             f"The old files are in {aside}."
-            for change, labels in stale.items()
+            for cause, labels in stale.items()
         ]
+
+    def _change(self, place: int, stored: _Stored) -> str | None:
+        """Why none of a trial's stored work can be kept, if that is so."""
+        settings, data = self._trials[place].settings, self._identity["data"]
+        if not agree(stored.sketch, data[place]):
+            return "the instance's data is not as an earlier version read it"
+        if (before := self._stored_run["rehearsals"]) != settings.rehearsals:
+            return (
+                f"with more episodes, Chloe's default training grows from {before:,} rehearsals "
+                f"to {settings.rehearsals:,}"
+            )
+        if stored.tally.episodes < min(CHUNK, settings.episodes):
+            return f"episodes are scored in blocks of {CHUNK:,}"
+        if self.keeps_episodes and not Parts(self._folder).cover(stored.tally):
+            return "the folder has no record of each episode"
+        return self._bases[place].change_since(stored.basis)
 
     def _set_aside(self) -> Path:
         places = (self._folder / f"earlier-{number}" for number in itertools.count(1))
@@ -130,7 +175,8 @@ class Checkpoint:
         try:
             aside.mkdir()
             shutil.copy(self._path, aside)
-            for file in outputs_in(self._folder):  # or they would pass for the new work's
+            sheet = [*self._folder.glob(SHEET)] if self.keeps_episodes else []
+            for file in outputs_in(self._folder) + sheet:  # or they would pass for the new work's
                 file.rename(aside / file.name)
         except OSError as error:
             raise CopycatError(
@@ -138,8 +184,9 @@ class Checkpoint:
             ) from None
         return aside
 
-    def record(self, place: int) -> None:
-        """Store the tallies, after this version has added to one."""
+    def record(self, place: int, before: Tally) -> None:
+        """Store the tallies, after this version has added a chunk to one."""
+        self._whole[place] = before if self.tallies[place].episodes % CHUNK else Tally()
         if self._versions not in self._played_with[place]:
             self._played_with[place].append(self._versions)
         self.save()
@@ -162,14 +209,11 @@ class Checkpoint:
             **self._identity,
             "bases": [each.to_json() for each in self._bases],
             "played_with": self._played_with,
-            "tallies": [asdict(each) for each in self.tallies],
+            "tallies": [each.to_json() for each in self.tallies],
+            "whole_chunks": [each.to_json() if each.episodes else None for each in self._whole],
+            "keeps_episodes": self.keeps_episodes,
         }
         write_document(self._path, document, version=RUN_FORMAT)
-
-
-def _tally(stored: dict[str, Any]) -> Tally:
-    observers = {label: SetTally(**sums) for label, sums in stored["observers"].items()}
-    return replace(Tally(**stored), observers=observers, costs=Costs(**stored.get("costs", {})))
 
 
 def _last_change(path: Path) -> int:

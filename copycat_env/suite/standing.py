@@ -7,28 +7,48 @@ from typing import Any
 
 from ..reports.cells import Document, Row
 from ..reports.files import FORMAT
-from .games import GAMES, SETTINGS, VERSION
+from .games import SUITES, VERSION, Suite
 
-BUILT_INS = Path(__file__).with_name("built_ins.json")
 FIGURES = {"error_rate": "error_interval", "information_bits": "information_interval"}
+_SAME_LEAK = 0.02  # bits; about what an observer's estimate varies by
 
 
-def built_ins() -> dict[str, Any]:
+def shipped_file(version: int) -> Path:
+    """Where the built-ins' results on a version of the suite are."""
+    return Path(__file__).with_name(f"built_ins_{version}.json")
+
+
+def built_ins(version: int = VERSION) -> dict[str, Any]:
     """The built-ins' results, which ship with the package."""
-    return dict(json.loads(BUILT_INS.read_bytes()))
+    return dict(json.loads(shipped_file(version).read_bytes()))
 
 
-def standing(results: Document) -> dict[str, Any]:
+def standing(results: Document, suite: Suite = SUITES[VERSION]) -> dict[str, Any]:
     """What `copycat suite --json` prints, from the results of `play_games`."""
-    shipped = built_ins()
+    shipped = built_ins(suite.version)
     games = {}
-    for name, game in GAMES.items():
+    for name, game in suite.games.items():
         rivals = shipped["games"][name]
         rows = [row for row in results["results"] if row["sweep"]["game"] == name]
-        learners = [{**row, **_placed(row, rivals)} for row in rows]
+        learners = [row | _placed(row, rivals) | ranked(row, rivals) for row in rows]
         games[name] = {**asdict(game), "learners": learners, "built_ins": rivals}
-    about = {"format": FORMAT, "versions": results["versions"], "suite": VERSION}
-    return {**about, "settings": asdict(SETTINGS), "games": games}
+    about = {"format": FORMAT, "versions": results["versions"], "suite": suite.version}
+    return {**about, "settings": asdict(suite.settings), "games": games}
+
+
+def ranked(row: Row, rivals: list[Row]) -> Row:
+    """The row's place by error among the built-ins, and the best of them that leaks no more."""
+    if "error_rate" not in row:
+        return {}
+    played = [each for each in rivals if "skipped" not in each]
+    most = (row["information_bits"] or 0.0) + _SAME_LEAK
+    as_secret = [each for each in played if each["information_bits"] <= max(most, _SAME_LEAK)]
+    best = min(as_secret, key=lambda each: each["error_rate"])
+    return {
+        "rank": 1 + sum(each["error_rate"] < row["error_rate"] for each in played),
+        "ranked_among": 1 + len(played),
+        "best_as_secret": {key: best[key] for key in ("agent", "error_rate")},
+    }
 
 
 def _placed(row: Row, rivals: list[Row]) -> Row:

@@ -20,6 +20,7 @@ def dry_run(trial: Trial) -> tuple[Outcome, float]:
     """Play the first episode. Return it, and about how many seconds an episode takes."""
     before = global_state()
     ((outcome, seconds),) = _timed(trial, range(1), watched=True)
+    trial.dry_run.rounds = outcome.rounds
     if (after := global_state()) != before:
         # Once more: an agent that seeds them itself leaves them as it did the first time.
         list(trial.play(SCORED, range(1)))

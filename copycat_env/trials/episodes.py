@@ -38,6 +38,7 @@ class Outcome:
     regret: float  # cumulative; NaN unless every pull was of one plain arm
     altered: bool
     transcript: Transcript
+    rounds: int = 0  # counted only where episodes are played one by one
     energy: float | None = None
     regret_curve: Floats | None = None
 
@@ -91,7 +92,7 @@ class EpisodeRange:
                     transcript, energy = fresh, self._energy(number, fresh)
             counts = best, rounds.recommendation, rounds.pulls, rounds.regret, rounds.altered
             seen = transcript if watched else unseen
-            outcome = Outcome(number, theta, means, *counts, seen)
+            outcome = Outcome(number, theta, means, *counts, seen, len(rounds.batches))
             yield self._weighed(outcome, transcript, energy) if is_weighed else outcome
 
     def _is_weighed(self, number: int) -> bool:

@@ -25,10 +25,15 @@ class Settings:
         coverage = checked_coverage(coverage)
         least = least_calibration(coverage)
         if rehearsals is None:
-            rehearsals = max(min(episodes, 2000), 200, 10 * least)
+            rehearsals = default_rehearsals(episodes, coverage)
         rehearsals = whole("rehearsals", rehearsals, int(watched), MAX_REHEARSALS)
         if watched and rehearsals < 2 * least:  # half as many choose the strongest observer
             raise CopycatError(
                 f"coverage {coverage:g} needs at least {2 * least} rehearsals; got {rehearsals}"
             )
         return cls(episodes, rehearsals, coverage, whole("seed", seed, 0, MAX_SEED))
+
+
+def default_rehearsals(episodes: int, coverage: float) -> int:
+    """As many as the episodes, from 200 to 2000, or more if the coverage needs them."""
+    return max(min(episodes, 2000), 200, 10 * least_calibration(coverage))

@@ -1,7 +1,7 @@
 """The sums over a trial's scored episodes, and the figures that follow from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,9 @@ from ..secrecy.figures import SetTally, secrecy_figures, summed
 from ..secrecy.intervals import binomial_interval
 from .costs import Costs
 from .episodes import Outcome
+from .records import Records
+
+MOST_PAIRED = 1_000_000  # episodes of which it is known, one by one, whether the answer was wrong
 
 
 @dataclass
@@ -32,13 +35,36 @@ class Tally:
     has_sums: bool = False  # whether Chloe saw a pull of several arms
     tied: int = 0  # episodes that she watched in which several arms were best
     costs: Costs = field(default_factory=Costs)
+    wrong: int = field(default=0, repr=False)  # a bit for each episode, with the first lowest
+    parts: list[str] = field(default_factory=list)  # of the table of episodes, if that is kept
+    records: list[Records] = field(default_factory=list)  # a chunk's, until they become a part
+
+    @classmethod
+    def from_json(cls, stored: dict[str, Any]) -> "Tally":
+        """The tally that `to_json` stored, in this release or an earlier one."""
+        read: dict[str, Any] = {
+            "observers": {label: SetTally(**sums) for label, sums in stored["observers"].items()},
+            "costs": Costs(**stored.get("costs", {})),
+            "wrong": int(stored.get("wrong", "0"), 16),
+        }
+        return cls(**stored | read)
+
+    def to_json(self) -> dict[str, Any]:
+        """The tally as run.json keeps it."""
+        return {k: v for k, v in asdict(self).items() if k != "records"} | {
+            "wrong": hex(self.wrong)
+        }
 
     def count(self, outcomes: Sequence[Outcome], budget: int) -> None:
         """Add how the agent did in these episodes."""
         means, named = np.array([x.means for x in outcomes]), [x.recommendation for x in outcomes]
         rows, pulls = np.arange(len(outcomes)), [each.pulls for each in outcomes]
+        wrong = int.from_bytes(
+            np.packbits(~best_arms(means)[rows, named], None, "little"), "little"
+        )
+        self.wrong |= wrong << self.episodes
         self.episodes += len(outcomes)
-        self.errors += int(np.count_nonzero(~best_arms(means)[rows, named]))
+        self.errors += wrong.bit_count()
         regrets = means.max(axis=1) - means[rows, named]
         self.regret += float(regrets.sum())
         self.costs += Costs.of(outcomes, regrets, float(np.ptp(means, axis=1).max()), budget)
@@ -68,6 +94,8 @@ class Tally:
             has_sums=self.has_sums or later.has_sums,
             tied=self.tied + later.tied,
             costs=self.costs + later.costs,
+            wrong=self.wrong | (later.wrong << self.episodes if self.episodes < MOST_PAIRED else 0),
+            parts=self.parts + later.parts,
         )
 
     def figures(self, n_arms: int) -> dict[str, Any]:

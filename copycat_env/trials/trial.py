@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from ..drivers.batch_agent import plays_batches
 from ..drivers.batches import most_episodes, most_runs
@@ -20,6 +21,7 @@ from ..secrecy.conformal import least_calibration
 from ..secrecy.evaluator import SELECTION, Evaluator, needs_transcripts
 from ..secrecy.scoring import LabelledEpisode, minibatches
 from .episodes import EpisodeRange, Outcome
+from .records import records_of
 from .settings import Settings
 from .tally import Tally
 
@@ -38,6 +40,7 @@ class DryRun:
     """What a dry run found in a trial's first episodes, which are played before any long work."""
 
     kept: dict[range, list[Outcome]] = field(default_factory=dict)  # so as not to play them twice
+    rounds: int = 0  # of the first
     draws_on_globals: bool = False
     seeds_globals: bool = False  # it draws on them, but seeds them itself first
 
@@ -59,6 +62,12 @@ class Trial:
     point: dict[str, Value]
     variant: str = ""
     dry_run: DryRun = field(default_factory=DryRun)
+
+    @property
+    def stated(self) -> dict[str, Any]:
+        """The settings that a sweep can set, as they are here."""
+        game = {key: getattr(self.problem, key) for key in ("budget", "noise", "coding")}
+        return {"instance": self.instance.name, **game, "seed": self.settings.seed}
 
     @property
     def is_watched(self) -> bool:
@@ -163,21 +172,23 @@ class Trial:
             equal = [one.transcript, twin.transcript]
         return False, len(numbers)
 
-    def begin(self, first: int) -> tuple[Evaluator, Tally]:
+    def begin(self, first: int, keeps: bool = False) -> tuple[Evaluator, Tally]:
         """Prepare the observers, then score the chunk that starts at episode `first`."""
         adaptive, pairs = self.adapts() if self.is_watched else (None, 0)
         evaluator = Evaluator(self.problem, self.observers, self.settings.seed)
         evaluator.prepare(self.labelled_episodes, self.settings.coverage, adaptive is False)
-        return evaluator, replace(self.score(evaluator, first), adaptive=adaptive, pairs=pairs)
+        chunk = self.score(evaluator, first, keeps)
+        return evaluator, replace(chunk, adaptive=adaptive, pairs=pairs)
 
-    def score(self, evaluator: Evaluator, first: int) -> Tally:
-        """Play, count and observe the chunk that starts at episode `first`."""
+    def score(self, evaluator: Evaluator, first: int, keeps: bool = False) -> Tally:
+        """Play, count and observe the chunk from episode `first`, with records if it `keeps`."""
         numbers = range(first, min(first + CHUNK, self.settings.episodes))
         tally, scorer = Tally(evaluator.strongest), evaluator.scorer(SCORED, first)
         from_prior, before = self.instance.theta is None, numpy_state()
         outcomes = self.play(SCORED, numbers, watched=self.is_watched and from_prior)
         for played in minibatches(self.problem, outcomes):
             tally.count(played, self.problem.budget)
+            tally.records += [records_of(played)] if keeps else []
             if from_prior:
                 scored = scorer.score([each.labelled(SCORED) for each in played])
                 tally.observe(evaluator.tally(scored))

@@ -65,7 +65,7 @@ def test_an_unsuitable_agent_gets_a_row_in_the_default_line_up_and_an_error_by_n
 )
 def test_a_sweeps_point_is_the_plain_run(sweep, plain):
     _, last = benchmark("od-linbai", sweep=sweep, **QUICK)["results"]
-    assert len(last.pop("sweep")) == 1
+    assert len(last.pop("sweep")) == 1 and last.pop("settings")["seed"] == 0
     assert [last] == benchmark("od-linbai", **plain, **QUICK)["results"]
 
 

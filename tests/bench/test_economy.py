@@ -74,19 +74,25 @@ class Stop(BaseException):
     ("observers", "episodes", "told"),
     [(None, 2000, "about 2 hours"), ([], 2000, "about 33 minutes"), ([], 50, None)],
 )
-def test_a_long_run_says_how_long_before_it_begins(monkeypatch, capsys, observers, episodes, told):
+@pytest.mark.parametrize("rounds", [1, 100])
+def test_a_long_run_says_how_long_before_it_begins(
+    monkeypatch, capsys, observers, episodes, told, rounds
+):
     class Slow(Counting):  # by the clock below, an episode takes a second
         def play(self, problem, rng):
             if self.played == 4:
                 raise Stop
-            return super().play(problem, rng)
+            for _ in range(rounds - 1):
+                yield Pulls.of_arms(0)
+            return (yield from super().play(problem, rng))
 
     agent = Slow()
     with monkeypatch.context() as patch, pytest.raises(Stop):
         patch.setattr(time, "perf_counter", lambda: float(agent.played))
         benchmark(agent, observers, episodes=episodes)
     err = capsys.readouterr().err
-    assert not err if told is None else told in err and "write Slow as a BatchAgent" in err
+    assert not err if told is None else told in err
+    assert ("write Slow as a BatchAgent" in err) == (bool(told) and rounds > 1)
     assert ("--observer prior" in err) == (observers is None)
 
 

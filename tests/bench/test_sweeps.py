@@ -1,11 +1,15 @@
 """Sweeps over several settings, the rule, and agents' options."""
 
 import csv
+import json
+from itertools import product
 
+import numpy as np
 import pytest
 
 from copycat_agents import Decoy
-from copycat_env import Agent, CopycatError, Pulls, benchmark
+from copycat_env import Agent, CopycatError, Instance, Pulls, benchmark
+from copycat_env.bench.sweeps import swept_values
 
 QUICK = {"instance": "duel,dim=8", "budget": 100, "episodes": 80}
 
@@ -75,3 +79,74 @@ def test_a_swept_option_resumes_and_is_drawn(tmp_path, capsys):
 def test_a_bad_sweep_is_refused(sweep, message):
     with pytest.raises(CopycatError, match=message):
         benchmark("decoy", [], sweep=sweep, **QUICK)
+
+
+def test_each_swept_instance_and_seed_gives_what_it_gives_alone():
+    own = Instance(np.eye(3), theta=[1, 0.8, 0], noise=2, name="own")
+    instances, options = ["duel,dim=4", "bernoulli", own], {"budget": 60, "episodes": 100}
+    results = benchmark("uniform", [], sweep={"instance": instances, "seed": [3, 4]}, **options)
+    frame = results.to_frame()
+    for (instance, seed), row in zip(product(instances, [3, 4]), results["results"], strict=True):
+        (alone,) = benchmark("uniform", [], instance=instance, seed=seed, **options)["results"]
+        assert row.items() >= alone.items()
+    assert frame.noise.tolist() == [1, 1, 0.5, 0.5, 2, 2] and frame.run_seed.tolist() == [3, 4] * 3
+    assert frame.coding[2] == "none" and results["instances"]["own"]["best_arm"] == "0"
+    assert str(results).startswith("3 instances: budget 60, episodes 100\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["duel,dim=4, soare,dim=3,omega=0.2,duel", "'duel,dim=4',\"soare,dim=3,omega=0.2\",duel"],
+)
+def test_an_instances_options_stay_with_it(text):
+    assert swept_values(f"instance={text}") == {
+        "instance": ["duel,dim=4", "soare,dim=3,omega=0.2", "duel"]
+    }
+
+
+def test_seed_is_an_instances_own_if_it_has_one_and_run_seed_is_always_the_runs():
+    sweep = {"seed": [5], "run_seed": [6]}
+    (row,) = benchmark("uniform", [], instance="sphere", episodes=50, sweep=sweep)["results"]
+    (alone,) = benchmark("uniform", [], instance="sphere,seed=5", episodes=50, seed=6)["results"]
+    assert row.items() >= alone.items()
+
+
+@pytest.mark.parametrize(
+    ("options", "told"),
+    [
+        ({"sweep": "instance=duel", "instance": "soare"}, "both given and swept"),
+        ({"sweep": {"instance": [Instance(np.eye(2)), Instance(np.eye(3))]}}, "one name"),
+        ({"sweep": {"instance": ["duel", Instance(np.eye(3))], "dim": [4]}}, "dim"),
+        ({"sweep": "instance=3"}, "instance must be"),
+        ({"sweep": "instance=duel,,soare"}, "sweep one setting"),
+        ({"sweep": "seed=1.5"}, "seed"),
+        ({"sweep": ["seed=1", "run_seed=2"]}, "same setting"),
+    ],
+)
+def test_a_bad_sweep_of_instances_or_seeds_is_refused(options, told):
+    with pytest.raises(CopycatError, match=told):
+        benchmark("uniform", [], episodes=5, **options)
+
+
+def test_an_infinite_epsilon_is_a_value_like_any_other(copycat):
+    words = ["bench", "--agent", "dp-se", "--instance", "bernoulli", "--episodes", 20]
+    status, out, _ = copycat(
+        *words, "--observer=prior", "--sweep=epsilon=1,inf", "--out=o", "--json"
+    )
+    assert status == 0 and json.loads(out)["settings"]["sweep"] == {"epsilon": [1, "inf"]}
+
+
+@pytest.mark.parametrize(
+    ("instance", "expected"),
+    [
+        ("duel", 2 / 0.2**2),
+        ("rivals,dim=8,gap=0.5", 8 / 0.5**2),
+        (Instance([[1, 0], [0, 1], [0.5, 0.44]], theta=[1, 0.9]), 2 / 0.1**2),  # i stops at d
+        (Instance([[1.0], [3.0]], theta=[1]), 2 / 2**2),
+        (Instance(np.eye(3), theta=[1, 1, 0]), None),
+    ],
+)
+def test_hardness_is_the_papers(instance, expected):
+    results = benchmark("uniform", [], instance=instance, episodes=1)
+    assert results["instance"]["hardness"] == results["results"][0]["hardness"]
+    assert results["instance"]["hardness"] == pytest.approx(expected)

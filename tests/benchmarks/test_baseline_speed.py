@@ -25,3 +25,10 @@ def test_the_suite_for_a_batch_learner(tmp_path, agent):
     time, _, _ = process(*COPYCAT, "suite", "--agent", agent, "--out", tmp_path)
     report(f"the suite, for {agent.rpartition(':')[2]}: {time:.0f} s")
     assert time <= 180
+
+
+def test_lingape_on_soare():
+    words = ["--agent", "lingape", "--instance", "soare", "--budget", "1e6", "--observer", "prior"]
+    spent = process(*COPYCAT, "bench", *words)[0]
+    report(f"lingape on soare, 2,000 episodes: {spent:.0f} s")
+    assert spent < 60

@@ -58,10 +58,14 @@ def test_a_generator_against_a_bare_python_loop():
     assert ours / bare <= 2.5
 
 
-def test_a_batch_against_a_bare_numpy_loop():
-    jobs = lambda: benchmark(BATCH_UCB, []), lambda: bare_numpy(2000)
+@pytest.mark.parametrize("instance", ["duel", "bernoulli,dim=16"])
+def test_a_batch_against_a_bare_numpy_loop(instance):
+    jobs = (
+        lambda: benchmark(BATCH_UCB, [], instance=instance),
+        lambda: bare_numpy(2000, bernoulli=instance != "duel"),
+    )
     ours, bare = seconds(*jobs, clock=time.process_time)
-    report(f"batch UCB with no observer: {ours:.2f} s, {ours / bare:.2f} times a bare loop")
+    report(f"batch UCB on {instance}, unwatched: {ours:.2f} s, {ours / bare:.2f} times a bare loop")
     assert ours / bare <= 3
 
 

@@ -35,3 +35,14 @@ def test_the_cost_is_linear_in_the_rows(tmp_path, name, n_rows):
     short, long = (seconds(tmp_path / name, size) for size in (n_rows, 10 * n_rows))
     print(f"\n{name}: {n_rows:,} rows {short:.2f} s, ten times {long:.2f} s: {long / short:.1f}")
     assert long / short < 20
+
+
+def test_a_trial_of_two_million_rows(tmp_path):
+    rng, rows = np.random.default_rng(0), 2_000_000
+    columns = [np.arange(rows), rng.integers(4, size=rows), rng.random(rows) < 0.1]
+    file = tmp_path / "trial.csv"
+    np.savetxt(file, np.transpose(columns), "%d", ",", header="user,variant,sale", comments="")
+    words = ["--table", file, "--arm", "variant", "--response", "sale", "--observer", "prior"]
+    spent, peak, _ = process(*COPYCAT, "bench", "--agent", "uniform", *words)
+    report(f"a trial of 2,000,000 rows: {spent:.0f} s, {peak / 1e9:.2f} GB")
+    assert spent < 60 and peak < 2e9

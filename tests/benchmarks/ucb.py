@@ -33,11 +33,15 @@ def bare_python(episodes, budget=2000):
             counts[arm] += 1
 
 
-def bare_numpy(episodes, budget=2000):
+def bare_numpy(episodes, budget=2000, bernoulli=False):
     rng, rows = np.random.default_rng(0), np.arange(episodes)
     means = rng.permuted(np.tile([1, 0.8, *[0] * (N_ARMS - 2)], (episodes, 1)), axis=1)
+    means = rng.random(means.shape) if bernoulli else means
     counts, sums = np.zeros((2, episodes, N_ARMS))
     for pull in range(budget):
         arms = np.full(episodes, pull) if pull < N_ARMS else bounds(counts, sums, pull).argmax(1)
-        sums[rows, arms] += means[rows, arms] + rng.standard_normal(episodes)
+        if bernoulli:
+            sums[rows, arms] += rng.random(episodes) < means[rows, arms]
+        else:
+            sums[rows, arms] += means[rows, arms] + rng.standard_normal(episodes)
         counts[rows, arms] += 1

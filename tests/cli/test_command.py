@@ -64,6 +64,7 @@ def test_json_is_alone_on_standard_output(copycat, mine):
         "noise": 1,
         "rewards": "gaussian",
         "best_arm": None,
+        "hardness": pytest.approx(50),
         "notes": [],
     }
     (row,) = results["results"]
@@ -75,8 +76,8 @@ def test_the_table_shows_the_figures_of_the_json(copycat):
     row = json.loads(copycat("bench", "--agent", "secure", *QUICK, "--json")[1])["results"][0]
     table = copycat("bench", "--agent", "secure", *QUICK)[1]
     low, high = row["error_interval"]
-    shown = f"{row['error_rate']:.3f} [{low:.3f}, {high:.3f}]  {row['equivocation_bits']:.2f} "
-    assert shown in table
+    shown = f"{row['error_rate']:.3f} [{low:.3f}, {high:.3f}]"
+    assert shown in table and f"  {row['information_bits']:.2f} " in table
     assert "How to read it" in table
 
 
@@ -84,7 +85,7 @@ def test_a_lopsided_interval_is_shown_by_its_ends():
     results = benchmark("uniform", "count", episodes=20)
     results["results"][0] |= {"copy_rate": 1.0, "copy_interval": [0.83, 1.0]}
     results["results"][0] |= {"coverage": 0.5, "coverage_interval": [0.4, 0.61]}
-    assert "1.00 [0.83, 1.00] a" in str(results) and "0.50 ±0.11" in str(cells(results))
+    assert "1.00 [0.83, 1.00] a" in str(results) and "0.50 [0.40, 0.61]" in str(cells(results))
 
 
 def test_a_fault_in_a_sweep_names_its_point(copycat, tmp_path):

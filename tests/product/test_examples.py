@@ -8,6 +8,7 @@ from scipy.stats import norm
 
 from copycat_agents import Feint
 from copycat_env import PolicyAgent, benchmark, make_instance
+from copycat_env.trials.trial import Trial
 from probes import ROOT, margin, run_notebook
 
 EXAMPLES = ROOT / "examples"
@@ -80,7 +81,7 @@ def test_the_tutorials_notebook_gives_the_figures_of_its_page(tmp_path):
     page = (ROOT / "docs/tutorial.md").read_text("utf-8")
     stated = re.findall(r"^\| `\w+.*?` \| (\S+) \|", page, re.MULTILINE)
     assert len(stated) == 3 and all(f"  {error} [" in printed for error in stated)
-    assert "Discreet played 8 of the 8 games" in printed
+    assert re.search(r"Discreet stands\n.*\n(.* \d+ of \d+ .*\n){9}", printed)
     assert any("image/png" in each.get("data", ()) for each in outputs)
 
 
@@ -183,3 +184,16 @@ def test_the_exact_count_and_the_rare_errors_of_feint_are_measured_rightly(monke
     ) == (0, 2)
     rare = feint_claims.rare_error(Feint(), make_instance("duel,dim=2").problem(4900), 0.2, 50_000)
     assert rare == pytest.approx(norm.sf(7), rel=0.1)
+
+
+@pytest.mark.long
+def test_the_papers_experiment_plays_only_a_new_budget(tmp_path, monkeypatch):
+    main = runpy.run_path(str(ROOT / "examples/paper_experiment.py"))["main"]
+    budgets, score = [], Trial.score
+    monkeypatch.setattr(Trial, "score", lambda *a: budgets.append(a[0].problem.budget) or score(*a))
+    for asked in (["64"], ["64", "96"]):
+        words = ["", "--episodes", "40", "--out", str(tmp_path), "--budgets", *asked]
+        monkeypatch.setattr("sys.argv", words)
+        main()
+    assert budgets == [64] * 4 + [96] * 4
+    assert "Two-stage (ours) & 96 & " in (tmp_path / "results.tex").read_text(encoding="utf-8")

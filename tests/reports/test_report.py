@@ -59,7 +59,7 @@ def test_labels_stay_text_everywhere(run):
     page = Page(folder / "report.html")
     assert not page.tags & {"script", "b", "i"} and NASTY[1] in page.text
     assert all(link.startswith("data:") for link in page.links)
-    trade_off, sweep, *views = page.pictures()
+    trade_off, sweep, _, _, *views = page.pictures()
     assert len(views) == 6 and NASTY[2] in views[0]
     for label in (*NASTY[:3], *NASTY[4:]):
         assert label in trade_off and label in sweep
@@ -109,7 +109,7 @@ def test_a_run_stored_in_format_1_opens_whole_and_resumes(copycat, tmp_path):
     stored = shutil.copytree(ROOT / "tests/stored/format-1/run", tmp_path / "run")
     expected = json.loads((stored / "results.json").read_text())
     assert copycat("report", stored)[0] == 0
-    assert len(Page(stored / "report.html").pictures()) == 3
+    assert len(Page(stored / "report.html").pictures()) == 4
     words = "--agent od-linbai --observer count --instance duel,dim=4 --sweep budget=20,80"
     words += " --episodes 50"
     status, out, _ = copycat("bench", *words.split(), "--out", stored, "--json")

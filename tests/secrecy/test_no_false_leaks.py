@@ -215,7 +215,7 @@ def test_an_impossible_figure_is_withheld_and_called_our_bug(agent, reason, monk
     (row,) = results["results"]
     assert reason in row["withheld"] and row["error_rate"] < 0.1
     assert row["information_bits"] is row["copy_rate"] is None and not row["observers"]
-    assert cells(results)[1][0][2:] == ["withheld"] * 5
+    assert cells(results)[1][0][2:7] == ["withheld"] * 5
     for text in (str(results), (tmp_path / "report.html").read_text("utf-8")):
         assert "a bug in linear-bandit-copycat" in " ".join(text.split())
 

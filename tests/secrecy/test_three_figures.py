@@ -158,4 +158,4 @@ def test_the_table_keeps_within_100_columns_and_loses_no_figure(name, sweep):
     assert max(map(len, lines)) <= 100 and name in "".join(lines)
     for row in (each for each in results["results"] if "skipped" not in each):
         figures = [f"{row[key]:z.2f}" for key in ("leaked_bits", "information_bits", "copy_rate")]
-        assert any(all(each in line for each in figures) for line in lines)
+        assert all(any(f"  {each} " in line for line in lines) for each in figures)

@@ -20,7 +20,8 @@ EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 RETIRED = {"Game", "chance_of_being_best", "default_prior", "log_prior", "users_prior"} | {
     *("Packer", "Result", "Snapshot", "as_witnessed", "definitions_of", "found_by_name"),
     *("imports_by_name", "library_version", "nested", "parts_of_object", "run_packed"),
-    "users_module_of",
+    *("users_module_of", "comparisons", "error_text", "with_margin", "latex_table"),
+    *("plain_style", "svg_of", "pdf_of", "save_standing"),
 }
 
 

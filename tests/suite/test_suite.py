@@ -2,11 +2,14 @@ import json
 import runpy
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
 import pytest
 
+from copycat_env import make_instance
 from copycat_env.model.versions import BEHAVIOUR
 from copycat_env.suite import games
-from copycat_env.suite.standing import built_ins, standing
+from copycat_env.suite.standing import built_ins, ranked, standing
 from copycat_env.trials.trial import Trial
 from probes import ROOT, margin
 
@@ -15,10 +18,12 @@ SHIPPED = built_ins()
 
 
 def test_the_shipped_results_are_of_these_games_agents_and_versions():
-    assert (SHIPPED["suite"], SHIPPED["behaviour"]) == (games.VERSION, BEHAVIOUR)
-    assert list(SHIPPED["games"]) == list(games.GAMES)
-    for rows in SHIPPED["games"].values():
-        assert {row["agent"] for row in rows} == set(SCRIPT["built_in_agents"]())
+    assert SHIPPED["behaviour"] == BEHAVIOUR
+    for version, suite in games.SUITES.items():
+        shipped = built_ins(version)
+        assert shipped["suite"] == version and list(shipped["games"]) == list(suite.games)
+        for rows in shipped["games"].values():
+            assert {row["agent"] for row in rows} == set(SCRIPT["built_in_agents"]())
     page = (ROOT / "docs/suite.md").read_text(encoding="utf-8")
     assert SCRIPT["leaderboard"](SHIPPED["games"]) in page
     for name, game in games.GAMES.items():
@@ -34,6 +39,7 @@ SAMPLE = {
     "correlated": ["per-entry"],
     "near twins": ["g-optimal"],
     "real": ["uniform"],
+    "clicks": ["dp-se"],
 }
 SAMPLE["few"] += ["thompson", "top-two", "bayes-gap"]
 
@@ -59,7 +65,7 @@ def test_a_built_in_beats_a_learner_only_where_the_intervals_part():
         (found,) = standing({"versions": {}, "results": [row]})["games"]["easy"]["learners"]
         return set(found["beaten_on_both_by"]), set(found["beaten_on_one_by"])
 
-    everyone = {row["agent"] for row in SHIPPED["games"]["easy"]}
+    everyone = {row["agent"] for row in SHIPPED["games"]["easy"] if "skipped" not in row}
     assert placed([0.9, 1], [4.5, 5]) == (everyone, set())
     assert placed([0, 1], [0, 5]) == (set(), set())
     both, one = placed([0.9, 1], [0, 0])
@@ -68,7 +74,8 @@ def test_a_built_in_beats_a_learner_only_where_the_intervals_part():
 
 @pytest.mark.slow
 def test_the_command_resumes_and_writes_one_page(copycat, tmp_path, monkeypatch):
-    monkeypatch.setattr(games, "SETTINGS", replace(games.SETTINGS, episodes=200, rehearsals=40))
+    small = replace(games.SETTINGS, episodes=200, rehearsals=40)
+    monkeypatch.setitem(games.SUITES, 2, replace(games.SUITES[2], settings=small))
     words = ["suite", "--agent", "uniform", "--agent", "per-entry", "--jobs", 1, "--out", "o"]
     played, score = [], Trial.score
 
@@ -82,13 +89,39 @@ def test_the_command_resumes_and_writes_one_page(copycat, tmp_path, monkeypatch)
     assert copycat(*words)[0] == 130
     status, out, _ = copycat(*words)
     assert status == 0 and played.count("few") == 2 and max(map(len, out.splitlines())) <= 100
-    assert out.count("* uniform") == 8 and "not run" in out and "beaten on both figures by" in out
+    assert out.count("* uniform") == 9 and "not run" in out and "beaten on both figures by" in out
     stored = json.loads((tmp_path / "o/suite.json").read_text())
     own = stored["games"]["easy"]["learners"][0]
     (rival,) = (row for row in stored["games"]["easy"]["built_ins"] if row["agent"] == "uniform")
     assert own["error_rate"] == pytest.approx(rival["error_rate"], abs=margin(0.15, 200))
     assert "weighing" in own["beaten_on_one_by"]
     page = (tmp_path / "o/report.html").read_bytes()
-    assert page.count(b"<img") == page.count(b"<table") == 8
+    assert page.count(b"<img") == page.count(b"<table") - 2 == 9
+    sheet = pd.read_csv(tmp_path / "o/results.csv").query("not built_in and agent == 'uniform'")
+    assert sheet["rank"].tolist() == [x["learners"][0]["rank"] for x in stored["games"].values()]
+    assert len(list(tmp_path.glob("o/report-game-*.pdf"))) == 9 and "--" not in out
+    assert "uniform & clicks & " in (tmp_path / "o/results.tex").read_text(encoding="utf-8")
     (tmp_path / "o/report.html").unlink()
     assert copycat("report", "o")[0] == 0 and (tmp_path / "o/report.html").read_bytes() == page
+
+
+@pytest.mark.parametrize("name", games.GAMES)
+def test_no_game_rewards_an_index(name):
+    instance = make_instance(games.GAMES[name].instance)
+    means = instance.prior.sample(np.random.default_rng(0), 4000) @ instance.arms.T
+    least_error = 1 - np.bincount(means.argmax(axis=1)).max() / 4000
+    place = ranked({"error_rate": least_error, "information_bits": 0}, SHIPPED["games"][name])
+    assert instance.theta is None and place["rank"] == place["ranked_among"]
+
+
+def test_the_rival_is_the_most_accurate_built_in_that_leaks_no_more():
+    rivals = [
+        {"agent": name, "error_rate": error, "information_bits": bits}
+        for name, error, bits in [("a", 0.1, 3), ("b", 0.2, 1), ("c", 0.4, 0), ("d", 0.3, 0.5)]
+    ]
+    found = ranked({"error_rate": 0.25, "information_bits": 0.9}, rivals)
+    assert found == {
+        "rank": 3,
+        "ranked_among": 5,
+        "best_as_secret": {"agent": "d", "error_rate": 0.3},
+    }

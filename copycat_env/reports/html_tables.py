@@ -1,0 +1,25 @@
+"""The results' tables and their notes as HTML, for the report and for a notebook."""
+
+from .cells import COSTS, Document, table, usual_columns
+from .comparisons import every_pair, first_against_others
+from .estimates import as_text
+from .markup import html_note, html_table, html_tag
+from .notes import how_to_read
+
+
+def tables_and_notes(results: Document, columns: list[str] | None = None) -> list[str]:
+    """These columns; or else error and secrecy in one table, and the costs in another."""
+    usual = usual_columns(results, in_full=True)
+    costs = [title for title in usual if title in COSTS]
+    groups = [columns] if columns else [[title for title in usual if title not in costs], costs]
+    parts: list[str] = []
+    for head, body in (table(results, titles) for titles in groups if titles):
+        rows = [row for row in body if not parts or len(row) == len(head)]
+        parts.append(html_table(head, as_text(rows)))
+    parts += map(html_note, how_to_read(results, in_full=True))
+    if compared := first_against_others(results):
+        parts += [html_tag("p", compared[0]), html_table(*compared[1])]
+    if results.get("all_pairs"):
+        summary = "<summary>Every pair of agents, on the episodes in which just one errs</summary>"
+        parts.append(f"<details>{summary}{html_table(*every_pair(results))}</details>")
+    return parts
