@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from copycat_env import read_table
+from meters import process, report
+from probes import COPYCAT
 
 
 def seconds(path, n_rows):
