@@ -8,7 +8,7 @@ observation, info = env.reset(seed=0)
 rng = np.random.default_rng(0)
 for _ in range(200):
     action = rng.choice(np.float32([-1, 1]), 8)
-    observation, payoff, terminated, truncated, info = env.step(action)
+    observation, reward, terminated, truncated, info = env.step(action)
 
 # The observation starts with the arms' estimates. The last action's largest entry is the answer.
 observation, _, terminated, truncated, info = env.step(observation[:8])

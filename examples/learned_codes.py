@@ -27,9 +27,9 @@ class RandomSigns(Agent):
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         code = problem.legal(rng.choice([-1.0, 1.0], (problem.budget, problem.n_arms)))
-        payoffs = yield Pulls(code)
+        rewards = yield Pulls(code)
         ridge = problem.noise**2 * np.eye(problem.n_arms)
-        return int(np.linalg.solve(code.T @ code + ridge, code.T @ payoffs).argmax())
+        return int(np.linalg.solve(code.T @ code + ridge, code.T @ rewards).argmax())
 
 
 def study(name: str, agent: Agent | str, rule: str, episodes: int) -> Study:

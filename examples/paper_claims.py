@@ -167,7 +167,8 @@ class Claims(FeintClaims):
             seen = play(env, agent, seed=0).transcript
             energy = np.average((seen.coefficients**2).sum(axis=1), weights=seen.counts)
             rows = (
-                self.run(agent, 5000, instance=f"duel,dim={d}", coding=rule) for d in (16, 64, 256)
+                self.run(agent, 20_000, instance=f"duel,dim={d}", coding=rule)
+                for d in (16, 64, 256)
             )
             yield [f"`{agent}`", f"`{rule}`", f"{energy:.1f}", *map(error, rows)]
 
@@ -217,17 +218,17 @@ def decoding_miss(dim: int, budget: int, rng: np.random.Generator) -> float:
     arms = np.vstack([np.eye(dim), 0.5 * np.eye(1, dim)])
     means = arms @ np.arange(1.0, dim + 1) * 100
     episode = CodedSecureBAI().play(Instance(arms).problem(budget), rng)
-    best, payoffs, rounds = dim - 1, None, []
+    best, rewards, rounds = dim - 1, None, []
     for _ in range(round(math.log2(dim))):
-        pulls = episode.send(payoffs)
+        pulls = episode.send(rewards)
         sets = np.eye(dim + 1)[pulls.arms] if pulls.coefficients is None else pulls.coefficients
-        payoffs = sets @ means + rng.standard_normal(len(sets)) / np.sqrt(pulls.counts)
-        rounds.append((sets, payoffs))
-    sets, payoffs = rounds.pop()
-    members, decoded = sets[sets[:, best].argmax()], payoffs[sets[:, best].argmax()]
-    for sets, payoffs in reversed(rounds):
+        rewards = sets @ means + rng.standard_normal(len(sets)) / np.sqrt(pulls.counts)
+        rounds.append((sets, rewards))
+    sets, rewards = rounds.pop()
+    members, decoded = sets[sets[:, best].argmax()], rewards[sets[:, best].argmax()]
+    for sets, rewards in reversed(rounds):
         sibling = (sets @ members * (1 - sets[:, best])).argmax()
-        members, decoded = members - sets[sibling], decoded - payoffs[sibling]
+        members, decoded = members - sets[sibling], decoded - rewards[sibling]
     return float(decoded - means[best])
 
 

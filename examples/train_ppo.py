@@ -45,7 +45,7 @@ def train(secrecy_weight: float, steps: int, seed: int) -> PPO:
 
 
 def trial(name: str, weight: float, steps: int, args: argparse.Namespace) -> Row:
-    """Train and save a model, then score it against a Chloe who rehearses on that model."""
+    """Train and save a model, then score it against a Chloe who is trained on that model."""
     path = args.out / f"{name}.zip"
     train(weight, steps, SEEDS * args.seed).save(path)
     observers = ["count", "trained"] if steps else []

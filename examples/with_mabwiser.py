@@ -17,10 +17,10 @@ def mabwiser_ucb(problem: Problem, pull: Callable[..., float], rng: np.random.Ge
     if problem.budget < len(arms):
         raise Unsuitable(f"UCB needs a budget of at least {len(arms)}, a pull for each arm")
     bandit = MAB(arms, LearningPolicy.UCB1(alpha=problem.noise), seed=int(rng.integers(2**31)))
-    decisions, payoffs = list(arms), [pull(arm) for arm in arms]
-    bandit.fit(decisions, payoffs)
+    decisions, rewards = list(arms), [pull(arm) for arm in arms]
+    bandit.fit(decisions, rewards)
     while len(decisions) < problem.budget:
         decisions.append(bandit.predict())
-        payoffs.append(pull(decisions[-1]))
-        bandit.partial_fit(decisions[-1:], payoffs[-1:])
-    return int(np.argmax(np.bincount(decisions, payoffs) / np.bincount(decisions)))
+        rewards.append(pull(decisions[-1]))
+        bandit.partial_fit(decisions[-1:], rewards[-1:])
+    return int(np.argmax(np.bincount(decisions, rewards) / np.bincount(decisions)))

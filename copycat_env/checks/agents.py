@@ -89,7 +89,7 @@ def _check_legal(agent: Agent, instance: Instance, problem: Problem) -> None:
     for episode in range(2):
         if play_rounds(problem, agent, 1, episode, theta=instance.theta).altered:
             raise PluginFault(
-                "the coding rule had to change an action, so its payoff is not of the action asked "
+                "the coding rule had to change an action, so its reward is not of the action asked "
                 "for; pass actions through problem.legal, or raise Unsuitable under this rule",
                 rule=Rule.LEGAL,
             )

@@ -56,7 +56,7 @@ def check_separate(agent: BatchAgent, problem: Problem, findings: Findings) -> N
             return
     findings.fail(
         Rule.SEPARATE,
-        "Some episodes of a batch went differently when only the payoffs of others had changed. "
+        "Some episodes of a batch went differently when only the rewards of others had changed. "
         "With a true θ that is cheating; look for a sum, mean or max over the axis of episodes.",
     )
 

@@ -29,9 +29,7 @@ def examine_observer(observer: Observer) -> Findings:
         problem = instance.problem(200)
         for name, style in _STYLES.items():
             with findings.trying(f"{description} and {name}"):
-                suspicion(
-                    _rehearsed(observer, problem, style), problem, _episodes(problem, style, 3)
-                )
+                suspicion(_trained(observer, problem, style), problem, _episodes(problem, style, 3))
     findings.untried = {Rule.STATELESS, Rule.SEEDED, Rule.FAIR}
     with findings.trying("repeated episodes"):
         _check_repeats(observer, findings)
@@ -66,7 +64,7 @@ def _episodes(problem: Problem, style: Style, how_many: int) -> list[Transcript]
     return [style(problem, rng) for _ in range(how_many)]
 
 
-def _rehearsed(observer: Observer, problem: Problem, style: Style) -> Observer:
+def _trained(observer: Observer, problem: Problem, style: Style) -> Observer:
     fresh, rng = copy.deepcopy(observer), np.random.default_rng(0)
     best_arms = (problem.prior.sample(rng, _REHEARSALS) @ problem.arms.T).argmax(axis=1)
     teach(fresh, problem, _episodes(problem, style, _REHEARSALS), best_arms, rng)
@@ -77,14 +75,12 @@ def _check_repeats(observer: Observer, findings: Findings) -> None:
     problem = make_instance("independent,dim=8").problem(200)
     transcripts = _episodes(problem, _coded, 12)
 
-    def scores(rehearsed: Observer, episode: int) -> object:
-        return suspicion(rehearsed, problem, [transcripts[episode]]).tolist()
+    def scores(trained: Observer, episode: int) -> object:
+        return suspicion(trained, problem, [transcripts[episode]]).tolist()
 
-    check_repeats(_rehearsed(observer, problem, _coded), scores, findings)
+    check_repeats(_trained(observer, problem, _coded), scores, findings)
     if not findings.faults:  # scoring repeats, so any difference now comes from fit
-        check_repeats(
-            observer, lambda new, n: scores(_rehearsed(new, problem, _coded), n), findings
-        )
+        check_repeats(observer, lambda new, n: scores(_trained(new, problem, _coded), n), findings)
 
 
 def _check_fairness(observer: Observer, findings: Findings) -> None:
@@ -92,8 +88,8 @@ def _check_fairness(observer: Observer, findings: Findings) -> None:
 
     def favours_first(dim: int) -> bool:
         problem = make_instance(f"independent,dim={dim}").problem(200)
-        rehearsed = _rehearsed(observer, problem, _each_once)
-        scores: Floats = suspicion(rehearsed, problem, _episodes(problem, _each_once, 100))
+        trained = _trained(observer, problem, _each_once)
+        scores: Floats = suspicion(trained, problem, _episodes(problem, _each_once, 100))
         return bool(np.mean(scores[:, 0] > scores[:, 1:].max(axis=1)) > 2 / dim)
 
     if all(map(favours_first, range(6, 12))):

@@ -36,20 +36,27 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
     """The command and its options. A mistake raises an error that suggests the nearest name."""
     parser = _Parser(
         prog="copycat",
-        description="Which learners find the best arm of a linear bandit, and which give it away?",
+        description="Best-arm identification in linear bandits: measure how often a learner errs, "
+        "and how much its pulls tell an observer, Chloe. Start with: copycat bench",
         allow_abbrev=False,
     )
     parser.add_argument("--version", action="version", version=__version__)
     subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
     commands = {
-        name: subparsers.add_parser(name, help=job, description=job, allow_abbrev=False)
+        name: subparsers.add_parser(
+            name,
+            help=job,
+            description=job,
+            epilog="Defaults are in parentheses.",
+            allow_abbrev=False,
+        )
         for name, job in {
-            "bench": "measure agents' error and secrecy",
+            "bench": "estimate agents' error probability, regret and leak",
             "suite": "see where your agent stands among the built-ins, on nine fixed games",
             "list": "show the agents, observers, instances and coding rules",
             "report": "draw a saved run's page, tables and figures again",
-            "check": "try your agent or observer on awkward instances",
-            "audit": "measure the secrecy of a learner from its log",
+            "check": "test your agent or observer on edge cases",
+            "audit": "estimate the leak of a learner from a log of its pulls",
         }.items()
     }
     _bench_arguments(commands["bench"])
@@ -83,21 +90,35 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
         "--agent",
         action="append",
         metavar="SPEC",
-        help="name,key=value or file.py:Class or module:Class; repeat for more (the line-up)",
+        help="name,key=value or file.py:Class or module:Class; may repeat (nine built-ins)",
     )
     add(
         "--instance", action=_Once, metavar="SPEC", help="name,key=value or file.py:function (duel)"
     )
     add_table_arguments(parser)
-    add("--budget", type=_number, default=2000, metavar="T", help="pulls in an episode (2000)")
-    add("--noise", type=_number, metavar="SD", help="the noise of one pull (the instance's)")
-    add("--coding", metavar="RULE", help=f"{', '.join(RULES)} (linear, for Gaussian rewards)")
-    add("--episodes", type=_number, default=2000, metavar="N", help="scored for each agent (2000)")
+    add(
+        "--budget", type=_number, default=2000, metavar="T", help="the fixed budget of pulls (2000)"
+    )
+    add(
+        "--noise", type=_number, metavar="SD", help="a reward's standard deviation (the instance's)"
+    )
+    add(
+        "--coding",
+        metavar="RULE",
+        help=f"the sums of arms allowed: {', '.join(RULES)} (linear, if Gaussian)",
+    )
+    add(
+        "--episodes",
+        type=_number,
+        default=2000,
+        metavar="N",
+        help="test episodes for each agent (2000)",
+    )
     add(
         "--rehearsals",
         type=_number,
         metavar="N",
-        help="episodes that train Chloe, and as many that calibrate her (N, from 200 to 2000)",
+        help="training episodes for Chloe; as many calibrate her (--episodes, from 200 to 2000)",
     )
     add(
         "--sweep",
@@ -132,13 +153,24 @@ def _report_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _secrecy_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--observer", action="append", metavar="SPEC", help="named as agents are (all but neural)")
+    add(
+        "--observer",
+        action="append",
+        metavar="SPEC",
+        help="Chloe's method; prior measures error alone (all but neural)",
+    )
     add(
         "--coverage",
         type=_number,
         default=0.95,
         metavar="P",
-        help="how often a suspect set must hold the best arm (0.95)",
+        help="the probability that her prediction set holds the best arm (0.95)",
     )
-    add("--seed", type=_number, default=0, metavar="S", help="one seed gives one answer (0)")
+    add(
+        "--seed",
+        type=_number,
+        default=0,
+        metavar="S",
+        help="the random seed; results repeat exactly (0)",
+    )
     add("--json", action="store_true", help="print the results as JSON, and nothing else")

@@ -126,7 +126,7 @@ class Game:
         else:
             return
         warnings.warn(
-            f"PosteriorReward may not average to the chance of being right: {doubt}. "
+            f"PosteriorReward may not average to the probability of being right: {doubt}. "
             "Judge the policy by its error rate, or leave the wrapper out",
             stacklevel=4,
         )

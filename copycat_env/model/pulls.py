@@ -127,7 +127,7 @@ class Pulls(ReadOnly):
         least, most = _extremes(given)
         if least < 1:
             raise IllegalPulls(
-                f"an action has count {least}, so it would have no mean payoff; "
+                f"an action has count {least}, so it would have no mean reward; "
                 "leave it out, or raise Unsuitable if the budget is too small for your agent"
             )
         if most > MAX_BUDGET:

@@ -82,7 +82,7 @@ class NeuralObserver(Observer):
     def _check_arms(self, problem: Problem) -> None:
         if self._arms is None or not np.array_equal(self._arms, problem.arms):
             raise CopycatError(
-                "the neural observer has not rehearsed on these arms; call its fit method first, "
+                "the neural observer was not trained on these arms; call its fit method first, "
                 "or train with the callback copycat_env.rl.TeachChloe. To evaluate on another "
                 'environment, hand her over: envs.env_method("use_observer", teach_chloe.observer)'
             )

@@ -158,7 +158,7 @@ class TrainedObserver(Observer):
     def score_many(self, problem: Problem, transcripts: Sequence[Transcript]) -> list[Floats]:
         if self._shape != problem.arms.shape:
             raise CopycatError(
-                "the trained observer has not rehearsed on these arms; call its fit method first"
+                "the trained observer was not trained on these arms; call its fit method first"
             )
         if self._classifier is None and self._model is None:
             return [prior_probabilities(problem)] * len(transcripts)

@@ -1,6 +1,7 @@
 """What is said under a table of results."""
 
 from ..inputs.labels import printable
+from ..plugins.lineup import DEFAULT_AGENTS
 from .cells import (
     Document,
     Row,
@@ -15,56 +16,69 @@ from .cells import (
 )
 from .comparisons import on_comparisons
 
-_MEANS = (
-    "Simple regret is the best mean less the recommended arm's. Cumulative regret is the same for "
-    "each arm that was pulled, summed over an episode; sums of arms have none. All are means."
+_SECRECY = (
+    "Chloe's suspects are a prediction set that holds the best arm with probability {}; coverage "
+    "is how often it did. Bits left, the equivocation, is log2 of its mean size, and bits leaked "
+    "is the blind guess's bits left minus hers. Information is a lower bound on the mutual "
+    "information between the best arm and the pulls. Each figure is that of the observer who is "
+    "strongest at it, and a cleverer one may learn more."
 )
-_ENERGY = "Energy is the mean squared length of a played vector, where the longest arm has 1."
+_REGRET = (
+    "Simple regret is the gap between the best arm's mean and the recommended arm's. Cumulative "
+    "regret is the sum of the pulled arms' gaps; sums of arms have none. Both are means over "
+    "episodes."
+)
+_ENERGY = (
+    "Energy is the mean squared norm of a played vector, where the longest arm has 1. The rule "
+    "--coding bounded holds every agent to 1."
+)
 _HARDNESS = (
-    "Hardness is the paper's H: the most of i / gap² over the i-th best arms, up to the rank. "
-    "Where θ is drawn, it is the median."
+    "Hardness is the paper's H: the largest i / gap² over the i-th best arms, for i from 2 to the "
+    "rank. Where θ is drawn from a prior, it is the median."
 )
 _RUN_NEURAL = "copycat bench ... --observer trained --observer neural --rehearsals 50000"
 _WEAK = "since these observers can miss part of it on such arms and pulls."
 _STRONGER = "For a stronger Chloe, install the extra rl, and run the same game again with:"
 _TWO_THETAS = (
     "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
-    "θ. The other figures are on θs drawn from the prior, or Chloe would learn the answer by heart."
+    "θ. The other figures are on θs drawn from the prior, or Chloe would memorise the answer."
 )
 
 
 def how_to_read(results: Document, in_full: bool = False) -> list[str]:
-    """A note on the columns, and those that these results call for."""
-    coverage = f"{100 * results['settings']['coverage']:g}%"
-    has_information = "information" in secrecy_columns(results)
-    information = "information is what she learned on average, in bits; " if has_information else ""
-    marks = ", ".join(
-        f"{letter} {printable(label)}" for label, letter in letters_of(results).items()
-    )
-    marked = f" A letter names her where the leak is significant ({marks})."
-    notes = [
-        "How to read it: a good learner errs little and leaks little. Bits left is log2 of the "
-        f"number of suspects that Chloe needs to hold the best arm {coverage} of the time; bits "
-        f"leaked is what watching saved her; {information}copy rate is how often her top suspect "
-        "is the best arm. Intervals are 95%. Each figure is of the observer who is strongest at "
-        f"it, and a cleverer one may do better.{marked * bool(marks)}",
-        *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
-        *_on_replays(results),
-        *_on_ties(results),
-        *(
-            [_TWO_THETAS]
-            if any(x.get("best_arm") is not None for x in instances_of(results))
-            else []
-        ),
-    ]
-    if not was_watched(results):
-        notes = ["Intervals are 95%. No observer watched the pulls, so secrecy was not measured."]
+    """A note on the columns, and those that these results call for.
+
+    The default line-up is a newcomer's first run, so its findings wait for the notes `in_full`.
+    """
+    is_brief = not in_full and results["settings"].get("agents") == list(DEFAULT_AGENTS)
+    notes = ["Confidence intervals are 95%. No observer watched, so secrecy was not measured."]
+    if was_watched(results):
+        has_one_theta = any(each.get("best_arm") is not None for each in instances_of(results))
+        notes = [
+            _on_columns(results),
+            *[_SECRECY.format(results["settings"]["coverage"])] * in_full,
+            *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
+            *([] if is_brief else _on_replays(results)),
+            *_on_ties(results),
+            *[_TWO_THETAS] * has_one_theta,
+        ]
     if in_full and any("mean_regret" in row for row in results["results"]):
-        notes += [_MEANS, _ENERGY, *[_HARDNESS] * ("hardness" in results["instance"])]
-    notes += [*_on_stopping(results), *_on_energy(results), *on_comparisons(results)]
+        notes += [_REGRET, _ENERGY, *[_HARDNESS] * ("hardness" in results["instance"])]
+    notes += [*_on_stopping(results), *_on_energy(results)]
+    notes += [] if is_brief else on_comparisons(results)
     is_audit = "rehearsals" not in results["settings"]
     remedy = "copycat audit ... --observer trained --observer neural" if is_audit else _RUN_NEURAL
     return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy)]
+
+
+def _on_columns(results: Document) -> str:
+    leaks = "and (mutual) information are" if "information" in secrecy_columns(results) else "is"
+    marks = ", ".join(f"{letter} {printable(x)}" for x, letter in letters_of(results).items())
+    return (
+        f"How to read it: bits leaked {leaks} what Chloe learns about the best arm, bits left is "
+        "what she lacks, and copy rate is the probability that she names it. Confidence intervals "
+        "are 95%." + f" A letter names who found a significant leak: {marks}." * bool(marks)
+    )
 
 
 def warnings_of(rows: list[Row], remedy: str | None) -> list[str]:
@@ -112,7 +126,7 @@ def _on_ties(results: Document) -> list[str]:
 
 
 def _on_replays(results: Document) -> list[str]:
-    """A note on the agents whose pulls never changed with the payoffs."""
+    """A note on the agents whose pulls never changed with the rewards."""
     steady = [row for row in results["results"] if row.get("adaptive") is False]
     others = {row["agent"] for row in results["results"] if row.get("adaptive", False) is not False}
     names = [
@@ -123,8 +137,8 @@ def _on_replays(results: Document) -> list[str]:
         return []
     pairs = min(row["paired_replays"] for row in steady)
     return [
-        f"The pulls of {printable(', '.join(dict.fromkeys(names)))} never changed with the payoffs "
-        f"in {pairs:,} paired replays: far better evidence than an observer who found nothing."
+        f"The pulls of {printable(', '.join(dict.fromkeys(names)))} never changed with the rewards "
+        f"in {pairs:,} paired replays: non-adaptive pulls leak nothing to any observer."
     ]
 
 
@@ -145,8 +159,5 @@ def _on_energy(results: Document) -> list[str]:
     for row in loud_rows(results):
         most[row["agent"]] = max(row["mean_energy"], most.get(row["agent"], 0))
     loud = ", ".join(f"{agent} (energy {energy:.1f})" for agent, energy in most.items())
-    note = (
-        f"The pulls of {printable(loud)} carry more signal at the same noise than any plain pull; "
-        "--coding bounded evens that out."
-    )
-    return [_ENERGY, note] if loud else []
+    note = f"Sums of arms give {printable(loud)} more signal than a plain pull (1.0)."
+    return [note] if loud else []

@@ -73,7 +73,7 @@ def page_of(
     if "regret" in svgs:
         body += [html_tag("h2", title := "Cumulative regret"), image(svgs["regret"], title)]
         body.append(
-            html_note("A curve is the mean of the first 100 episodes, and the table of all.")
+            html_note("Each curve is the mean of the first 100 episodes; the table uses all.")
         )
     if "pulls" in svgs:
         body += [html_tag("h2", title := "When the agents stop"), image(svgs["pulls"], title)]

@@ -50,7 +50,7 @@ def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figu
 def leak_of(results: Document) -> tuple[str, str]:
     """The figure that stands for a leak in a picture, and its name."""
     if "information" in secrecy_columns(results):
-        return "information", "bits of information given"
+        return "information", "mutual information (bits)"
     return "leaked", "bits leaked"
 
 
@@ -73,7 +73,7 @@ def trade_off(results: Document) -> Figure:
             errors.join([row[f"{stem}_bits"] for row in rows], rows, style)
     low, high = axes.get_xlim()
     right = max(high, 1) * (1.15 if swept else 1)  # room for the names
-    axes.set(xlabel=f"{title} to Chloe", xlim=(min(low, -0.1), right))
+    axes.set(xlabel=title, xlim=(min(low, -0.1), right))
     if swept:
         axes.set_title(
             printable(f"beside each point: {' / '.join(swept)}"), fontsize="medium", loc="left"
@@ -216,7 +216,7 @@ def field(rows: list[Row], is_own: list[bool]) -> Figure:
         name = (row["agent"], (row["information_bits"], errors.height(row, number)), colour)
         names.insert(0 if own else len(names), name)
     most = max(0.1, *(row["information_bits"] for row in rows))
-    errors.axes.set(xlabel="bits of information given to Chloe", xlim=(-0.05 * most, 1.3 * most))
+    errors.axes.set(xlabel="mutual information (bits)", xlim=(-0.05 * most, 1.3 * most))
     name_points(errors.axes, names)
     return figure
 

@@ -160,7 +160,7 @@ class Checkpoint:
             return "the instance's data is not as an earlier version read it"
         if (before := self._stored_run["rehearsals"]) != settings.rehearsals:
             return (
-                f"with more episodes, Chloe's default training grows from {before:,} rehearsals "
+                f"with more episodes, Chloe's default training set grows from {before:,} episodes "
                 f"to {settings.rehearsals:,}"
             )
         if stored.tally.episodes < min(CHUNK, settings.episodes):

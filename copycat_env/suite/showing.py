@@ -16,11 +16,10 @@ from ..reports.terminal import paragraph, table_lines
 from .standing import ranked
 
 _HOW_TO_READ = (
-    "How to read it: a good learner errs little, and gives Chloe little information. Your agent "
-    "has a star. Its rank is by error, among it and the built-ins. Its rival is the most accurate "
-    "built-in that gives her no more information. One figure beats another if their 95% intervals "
-    "do not meet. Energy is the mean squared length of a played vector, where the longest arm "
-    "has 1."
+    "How to read it: your agent has a star. Information is the mutual information, in bits, that "
+    "Chloe gains about the best arm. Rank is by error rate, among your agent and the built-ins. "
+    "Its rival is the most accurate built-in that leaks no more. One figure beats another if their "
+    "95% confidence intervals do not overlap. Energy is a played vector's mean squared norm."
 )
 _TRUE_THETA = (
     "The games near twins and real have one true θ, so an index can win them; there, information "

@@ -29,7 +29,8 @@ class Settings:
         rehearsals = whole("rehearsals", rehearsals, int(watched), MAX_REHEARSALS)
         if watched and rehearsals < 2 * least:  # half as many choose the strongest observer
             raise CopycatError(
-                f"coverage {coverage:g} needs at least {2 * least} rehearsals; got {rehearsals}"
+                f"coverage {coverage:g} needs at least {2 * least} rehearsals (training episodes); "
+                f"got {rehearsals}"
             )
         return cls(episodes, rehearsals, coverage, whole("seed", seed, 0, MAX_SEED))
 

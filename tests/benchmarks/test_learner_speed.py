@@ -100,7 +100,7 @@ def test_ten_thousand_arms_against_the_first_release(first_release):
         "--budget",
         1e5,
         "--json",
-        *(f"--agent={name}" for name in DEFAULT_AGENTS if name != "decoy"),  # that release's
+        *(f"--agent={name}" for name in DEFAULT_AGENTS if name not in ("decoy", "feint")),
     ]
     (now, memory, ours), (before, _, theirs) = (
         process(*words, cpu=True, **where) for where in ({}, first_release)

@@ -100,7 +100,7 @@ def test_a_run_loses_nothing(played, change):
     [
         (2000, [2000, 4000], ""),
         (2300, [2000, 4000], "the last 300 episodes"),
-        (300, [0, 2000, 4000], "from 300 rehearsals to 2,000"),
+        (300, [0, 2000, 4000], "from 300 episodes to 2,000"),
     ],
 )
 def test_more_episodes(played, capsys, agent, before, firsts, told):

@@ -125,10 +125,10 @@ def wandering(problem, pull, rng):
         (Scripted(lambda means, rng: Pulls.of_arms(np.random.default_rng().permutation(8))), None),
     ],
 )
-def test_paired_replays_tell_whether_the_pulls_follow_the_payoffs(agent, adaptive):
+def test_paired_replays_tell_whether_the_pulls_follow_the_rewards(agent, adaptive):
     results = benchmark(agent, "count", **SURE, budget=40, coding="none", episodes=20)
     assert results["results"][0]["adaptive"] is adaptive
-    told = "never changed with the payoffs in 100 paired replays" in " ".join(str(results).split())
+    told = "never changed with the rewards in 100 paired replays" in " ".join(str(results).split())
     assert told == (adaptive is False)
 
 

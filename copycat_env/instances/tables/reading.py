@@ -190,7 +190,7 @@ def _instance(
         )
         closing = [
             f"Fit of {column}: R² {r_squared:.3f}, {residual}{given}.",
-            *([f"Lower is better, so a payoff is {column}, negated."] if sign < 0 else []),
+            *([f"Lower is better, so a reward is {column}, negated."] if sign < 0 else []),
             _best_note(arms @ theta, labels[best], sign) + described,
             *doubts,
         ]

@@ -51,10 +51,10 @@ class _Relay:
         reply = self._ask("start", int(rng.integers(2**63)), episodes)
         while "answer" not in reply:
             if "round" in reply:
-                payoffs = yield BatchPulls.of_counts(reply["round"])
+                rewards = yield BatchPulls.of_counts(reply["round"])
             else:
-                payoffs = yield (kind.of_arms if "arms" in reply else kind)(**reply)
-            reply = self._ask("send", payoffs.tolist())
+                rewards = yield (kind.of_arms if "arms" in reply else kind)(**reply)
+            reply = self._ask("send", rewards.tolist())
         return reply["answer"]
 
 

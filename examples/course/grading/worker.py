@@ -93,9 +93,9 @@ class Worker:
             raise Mistake("play must be a generator: yield Pulls, then return an arm's index.")
         return self.send(None)
 
-    def send(self, payoffs: list[float] | None) -> dict[str, Any]:
+    def send(self, rewards: list[float] | None) -> dict[str, Any]:
         try:
-            pulls = self._episode.send(None if payoffs is None else np.array(payoffs))
+            pulls = self._episode.send(None if rewards is None else np.array(rewards))
         except StopIteration as stop:
             answer = np.asarray(stop.value)
             if answer.dtype.kind not in "iu" or answer.ndim != self._is_batch:

@@ -45,5 +45,5 @@ class Sleuth(Observer):
             beyond = (self.ranks - kept.sum() + 0.5) * np.where(kept, 1, -1)
             misfit += beyond.clip(min=0).sum(axis=1)
         weights = np.exp(-(misfit - misfit.min()) / 6)
-        chances = (weights @ self.is_best + 1e-4) * np.where(counts == counts.max(), 1, 0.02)
-        return chances / chances.sum()
+        probabilities = (weights @ self.is_best + 1e-4) * np.where(counts == counts.max(), 1, 0.02)
+        return probabilities / probabilities.sum()

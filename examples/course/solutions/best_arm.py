@@ -53,9 +53,9 @@ class Champion(BatchAgent):
             rival = (leads + 0.3 * rng.standard_normal(leads.shape)).argmin(axis=1)
             bearing = covariance[rows, leader] - covariance[rows, rival]
             pulled = (bearing**2 / (variances + problem.noise**2)).argmax(axis=1)
-            payoffs = yield BatchPulls.of_arms(pulled)
+            rewards = yield BatchPulls.of_arms(pulled)
             column = covariance[rows, pulled]
             gain = column / (column[rows, pulled, None] + problem.noise**2)
-            means += gain * (payoffs - means[rows, pulled])[:, None]
+            means += gain * (rewards - means[rows, pulled])[:, None]
             covariance -= gain[:, :, None] * column[:, None]
         return means.argmax(axis=1)

@@ -6,7 +6,7 @@ from copycat_env import Agent, Play, Problem, Pulls  # noqa: F401 - you will nee
 
 
 class EqualShares(Agent):
-    """Step 1. Pull every arm equally, and recommend the largest mean payoff."""
+    """Step 1. Pull every arm equally, and recommend the largest mean reward."""
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         # means = yield Pulls.of_arms(arms, counts)

@@ -110,7 +110,7 @@ def judge_champion(submission: Submission, seed: int) -> Verdict:
     errors, finding = against(submission, "Champion", seed, games, "uniform", "halving", "top-two")
     own, simple, strong = errors[0].mean(), errors[1:3].min(axis=0).mean(), errors[3].mean()
     share = ramp((simple - own) / (simple - strong), full=0.9, none=0.5)
-    advice = "Keep every payoff, and spend the next pulls where the answer is still in doubt."
+    advice = "Keep every reward, and spend the next pulls where the answer is still in doubt."
     return Verdict(share, finding, advice, {"error rate": round(own, 4)})
 
 

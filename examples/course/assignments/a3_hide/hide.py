@@ -6,7 +6,7 @@ from copycat_env import Agent, Play, Problem, Pulls  # noqa: F401 - you will nee
 
 
 def decode(code: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """Step 1. Each arm's estimated mean, when row i of `code` had the mean payoff means[i]."""
+    """Step 1. Each arm's estimated mean, when row i of `code` had the mean reward means[i]."""
     raise NotImplementedError
 
 

@@ -80,7 +80,7 @@ def judge_hider(submission: Submission, seed: int) -> Verdict:
             advice = "The rule rounded your coefficients to 0 or 1, so you decoded another code."
         if row["information_bits"] > 0.05:
             watcher = row["information_observer"]
-            advice = f"The {watcher} observer sees it. Which pulls depend on payoffs?"
+            advice = f"The {watcher} observer sees it. Which pulls depend on rewards?"
     headline = f"Accuracy earns {accuracy:.0%}, and secrecy {secrecy:.0%}."
     return Verdict(accuracy * secrecy, "\n".join([headline, *lines]), advice)
 
@@ -110,7 +110,7 @@ def judge_trader(submission: Submission, seed: int) -> Verdict:
         lines.append(f"{title(game)}: {figures}, {leak(row)}")
     own, decoy = np.mean(errors, axis=0)
     accuracy = ramp(own / decoy, full=0.5, none=0.8)
-    advice = "Use both pans, keep every payoff, and spend no more on arms that clearly trail."
+    advice = "Use both pans, keep every reward, and spend no more on arms that clearly trail."
     if secrecy < 1:
         advice = "Chloe can tell your last four arms apart. Look at counts, signs and their order."
     headline = f"Mean error {own:.3f}: accuracy earns {accuracy:.0%}, and secrecy {secrecy:.0%}."
