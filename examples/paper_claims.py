@@ -27,7 +27,7 @@ class Claims(FeintClaims):
     """A method for each table of the page."""
 
     def run(self, agent: str, episodes: int, watched: bool = False, **settings: Any) -> Row:
-        rehearsals = self.size(2000 if watched else 0)
+        rehearsals = max(self.size(2000), 200) if watched else self.size(0)
         sizes = {"episodes": self.size(episodes), "rehearsals": rehearsals}
         row: Row = benchmark(agent, None if watched else [], **sizes, **settings)["results"][0]
         return row

@@ -14,6 +14,7 @@ from matplotlib.transforms import Bbox
 from ..inputs.labels import printable
 from .cells import Row
 
+_STEPS = {8: (1, 1.5, 2, 3, 5, 7), 100: (1, 2, 5), 3000: (1, 3), np.inf: (1,)}  # ticks, by span
 _BAND = 0.05  # of the axis, for each series in which some run had no error
 
 
@@ -34,7 +35,7 @@ class ErrorAxes:
         lane = (high / low) ** min(_BAND, 0.4 / max(len(spotless), 1))
         self._lanes = {number: low / lane ** (place + 1) for place, number in enumerate(spotless)}
         bottom = low / lane ** (len(spotless) + bool(spotless))
-        steps = (1, 1.5, 2, 3, 5, 7) if high < 8 * low else (1, 3) if high < 3000 * low else (1,)
+        steps = next(each for span, each in _STEPS.items() if high < span * low)
         ticks = [step * 10.0**power for power in range(-12, 1) for step in steps]
         labels = {tick: f"{tick:.2g}" for tick in ticks if low * lane**0.3 <= tick <= min(high, 1)}
         if spotless:

@@ -41,7 +41,7 @@ _WEAK = "since these observers can miss part of it on such arms and pulls."
 _STRONGER = "For a stronger Chloe, install the extra rl, and run the same game again with:"
 _TWO_THETAS = (
     "Note: error and secrecy come from different θs. The error rate is on this instance's one true "
-    "θ. The other figures are on θs drawn from the prior, or Chloe would memorise the answer."
+    "θ, as is regret. The leak is on θs drawn from the prior, or Chloe would memorise the answer."
 )
 
 

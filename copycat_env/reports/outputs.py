@@ -2,11 +2,13 @@
 
 import os
 import re
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..inputs.errors import CopycatError
+from ..inputs.labels import printable
 from .cells import headline, made_with, table, usual_columns
 from .choices import Renaming, checked_width, chosen_columns, new_names, renamed
 from .files import damaged, read_document, write_document, write_whole
@@ -17,7 +19,7 @@ from .spreadsheet import csv_of, records
 from .terminal import SPARE
 
 RESULTS, VIEWS, SHEET, PAGE = "results.json", "views.json", "results.csv", "report.html"
-LATEX, STANDING = "results.tex", "suite.json"
+LATEX, STANDING, CHOICES = "results.tex", "suite.json", "report-choices.json"
 _FIGURE = re.compile(
     r"report-(trade-off|sweep|sweep-leak|regret|pulls|view-\d+|game-[a-z-]+)\.(pdf|svg)"
 )
@@ -31,9 +33,16 @@ def outputs_in(folder: Path) -> list[Path]:
 
 
 def save_outputs(folder: Path, results: Results, views: list[dict[str, Any]]) -> None:
-    """Store the results, and draw the report from what was stored."""
+    """Store the results, and draw the report from what was stored, as it was last drawn."""
     write_document(folder / VIEWS, {"versions": results["versions"], "views": views})
     write_document(folder / RESULTS, results, indent=1)
+    if (folder / CHOICES).exists():
+        try:
+            stored = read_document(folder / CHOICES)
+            report(folder, **{key: stored.get(key) for key in ("rename", "columns", "width")})
+            return
+        except CopycatError as error:
+            print(printable(f"The report's earlier choices are dropped: {error}"), file=sys.stderr)
     report(folder)
 
 
@@ -45,6 +54,8 @@ def report(
     width: float | None = None,
 ) -> Path:
     """Write a finished run's page, tables and figures again. Its results.json stays as it is.
+
+    The folder keeps these choices, for when the run grows.
 
     Args:
         folder: what `benchmark` was given as `out`.
@@ -83,6 +94,11 @@ def report(
         raise damaged(folder / f"{RESULTS} or {VIEWS}", error) from None
     for name, content in files.items():
         write_whole(folder / name, content)
+    changed = {old: new for old, new in names.items() if old != new}
+    if changed or chosen or width is not None:
+        write_document(folder / CHOICES, {"rename": changed, "columns": chosen, "width": inches})
+    else:
+        (folder / CHOICES).unlink(missing_ok=True)
     return folder / PAGE
 
 

@@ -79,7 +79,7 @@ class Checkpoint:
             except Difference as difference:
                 raise CopycatError(
                     f"{folder} holds another run, which differs in {difference}; repeat that "
-                    f"run's settings, or choose another folder{difference.advice()}"
+                    f"run's settings, or choose another folder{difference.advice(stored['run'])}"
                 ) from None
             except CopycatError:
                 raise

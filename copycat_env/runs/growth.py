@@ -7,6 +7,7 @@ from collections import defaultdict
 from itertools import product
 from typing import Any
 
+from ..inputs.labels import brief
 from ..trials.settings import default_rehearsals
 from ..trials.trial import Trial
 from .determinism import agree
@@ -19,13 +20,14 @@ _STATED["run_seed"] = "seed"
 class Difference(Exception):
     """The setting in which a run differs from the stored one."""
 
-    def advice(self) -> str:
+    def advice(self, run: dict[str, Any]) -> str:
         """How to have both in one folder, if that can be."""
         key = str(self)
         if key in _STATED:
-            return f". To add to that run, sweep {key} over the old value and the new"
+            return f". To add to that run, sweep {key} over {run[key]} and the new value"
         if key in ("agents", "sweep", "episodes"):
-            return ". A run may gain agents, episodes and values of a sweep, but not lose any"
+            held = f"That run has {key} {brief(run[key])}" if run[key] else "That run has no sweep"
+            return f". {held}; it may gain agents, episodes and swept values, but lose none"
         return ""
 
 

@@ -48,5 +48,5 @@ def test_it_runs_when_installed_outside_the_checkout(tmp_path, source):
         "--json",
         **options,
     )
-    assert sum("error_rate" in row for row in json.loads(out)["results"]) == 8
+    assert sum("error_rate" in row for row in json.loads(out)["results"]) == 9
     assert (site / "copycat_env/suite/built_ins.json").is_file()

@@ -174,6 +174,19 @@ def test_a_report_takes_names_columns_and_a_width(run, copycat, tmp_path):
         assert min(map(float, re.findall(r"font(?:-size)?:[^;]*?([\d.]+)px", svg))) >= 7
 
 
+def test_the_choices_outlast_a_runs_growth_until_the_next_report(tmp_path):
+    def table():
+        return (tmp_path / "results.tex").read_text(encoding="utf-8")
+
+    benchmark("weighing", [], episodes=5, out=tmp_path)
+    report(tmp_path, rename="weighing=Ours", columns="error,pulls")
+    benchmark("weighing", [], episodes=5, sweep="budget=2000,64", out=tmp_path)
+    assert "Ours & 64 & " in table() and "& pulls" in table()
+    report(tmp_path)
+    benchmark("weighing", [], episodes=6, sweep="budget=2000,64", out=tmp_path)
+    assert "Ours" not in table()
+
+
 @pytest.mark.parametrize(
     ("choice", "told"),
     [
