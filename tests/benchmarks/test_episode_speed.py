@@ -86,5 +86,6 @@ def test_the_default_line_up_in_many_dimensions():
         *COPYCAT, "bench", "--instance", instance, "--budget", 1e5, "--json"
     )
     report(f"{instance}: {time:.0f} s, {memory / 1e9:.2f} GB")
-    assert all("error_rate" in row for row in json.loads(out)["results"])
+    declined = [row["agent"] for row in json.loads(out)["results"] if "skipped" in row]
+    assert declined == ["feint"]  # which is tuned for at most 256 arms
     assert memory < 2e9
