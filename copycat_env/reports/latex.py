@@ -52,7 +52,7 @@ def latex_table(
     widths = {n: max(_width(r[n]) for r in starts if n < len(r)) for n in range(len(head))}
 
     def room(size: str, page: float = _PAGE) -> float:
-        return (page - _GAP * len(widths)) / _SIZES[size] - sum(widths.values())
+        return (page - _GAP * (len(widths) - 1)) / _SIZES[size] - sum(widths.values())
 
     for title in spare:
         if room(r"\footnotesize") < 0 and title in head[2:]:
@@ -82,7 +82,7 @@ def latex_table(
             *(f"% {printable(each)}" for each in [*comments, *reasons]),
             rf"{{{size}\setlength{{\tabcolsep}}{{{_GAP // 2}pt}}%",
             r"\renewcommand{\arraystretch}{1.3}%",
-            rf"\begin{{tabular}}{{{''.join(columns)}}}",
+            rf"\begin{{tabular}}{{@{{}}{''.join(columns)}@{{}}}}",
             *[r"\hline", line(head), r"\hline", *map(line, body), r"\hline"],
             "\\end{tabular}%\n}\n",
         ]

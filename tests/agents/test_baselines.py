@@ -161,3 +161,10 @@ def test_the_agents_kalman_update_agrees_with_the_environments():
         belief.update(np.eye(7)[arm], reward)
     assert posterior.means[0] == pytest.approx(belief.estimates, abs=1e-6)
     assert posterior.variances[0] == pytest.approx(belief.uncertainties**2, abs=1e-6)
+
+
+@pytest.mark.parametrize("budget", [140, 480])
+def test_gse_plays_a_rounded_design_that_spans_where_a_round_is_short(budget):
+    game = {"instance": "sphere,n_arms=100,dim=20", "budget": budget, "noise": 0, "episodes": 10}
+    (row,) = benchmark("gse", [], **game)["results"]
+    assert row["errors"] == 0 and row["max_pulls"] <= budget  # exact only if every round spans

@@ -102,3 +102,9 @@ def test_a_suites_folder_opens_whole_and_resumes(copycat, samples):
 
 def test_every_module_path_still_leads_to_its_names():
     assert len(EXPECTED["modules"]) > 150 and lost_names(EXPECTED["modules"]) == RETIRED
+
+
+@pytest.mark.slow
+def test_a_run_grows(samples):
+    grown = made_0_2.RUN | {"episodes": 120}
+    assert benchmark(**grown, out="run") == benchmark(**grown)
