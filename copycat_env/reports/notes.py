@@ -19,10 +19,10 @@ from .comparisons import on_comparisons
 _SECRECY = (
     "Chloe's suspects are a prediction set that holds the best arm with probability {}; coverage "
     "is how often it did. Bits left, the equivocation, is log2 of its mean size, and bits leaked "
-    "is the blind guess's bits left minus hers. Information is a lower bound on the mutual "
-    "information between the best arm and the pulls. Each figure is that of the observer who is "
+    "is the blind guess's bits left minus hers. Each figure is that of the observer who is "
     "strongest at it, and a cleverer one may learn more."
 )
+_INFORMATION = "Information is a lower bound on the mutual information between best arm and pulls."
 _REGRET = (
     "Simple regret is the gap between the best arm's mean and the recommended arm's. Cumulative "
     "regret is the sum of the pulled arms' gaps; sums of arms have none. Both are means over "
@@ -57,6 +57,7 @@ def how_to_read(results: Document, in_full: bool = False) -> list[str]:
         notes = [
             _on_columns(results),
             *[_SECRECY.format(results["settings"]["coverage"])] * in_full,
+            *[_INFORMATION] * (in_full and "information" in secrecy_columns(results)),
             *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
             *([] if is_brief else _on_replays(results)),
             *_on_ties(results),
@@ -77,7 +78,7 @@ def _on_columns(results: Document) -> str:
     return (
         f"How to read it: bits leaked {leaks} what Chloe learns about the best arm, bits left is "
         "what she lacks, and copy rate is the probability that she names it. Confidence intervals "
-        "are 95%." + f" A letter names who found a significant leak: {marks}." * bool(marks)
+        "are 95%." + f" A letter names who found a significant leak ({marks})." * bool(marks)
     )
 
 
