@@ -57,7 +57,7 @@ BIG_SUMS = ("class Trader", "Trader = Hider\nclass Other")
         (1, [UNWEIGHTED, PLAIN_MEANS, KEEPS_THE_WORST], {2: 8, 3: 0, 4: 0}, "weigh n times"),
         (1, [FIVE_ROUNDS], {4: 0}, "pulled to the end"),
         (1, [THIRTY_TWO_ARMS], {4: 0}, "arms are numbered"),
-        (1, [("class Champion", "Champion = Halving\nclass Other")], {5: 0}, "Keep every payoff"),
+        (1, [("class Champion", "Champion = Halving\nclass Other")], {5: 0}, "Keep every reward"),
         (2, [COUNTS_RUNS_BACKWARDS, BOTH_FINALISTS], {1: 0, 2: 25, 3: 0}, "In what order"),
         (
             2,
