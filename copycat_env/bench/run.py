@@ -61,23 +61,23 @@ def benchmark(
     progress: bool = False,
     keep_episodes: bool = False,
 ) -> Results:
-    """Measure how often each agent errs, and how much it gives away.
+    """Estimate each agent's error probability, regret and leak, with 95% confidence intervals.
 
     Args:
         agents: specs such as "decoy,size=4" or `Agent` objects: one, a list, or a dict by label.
-            By default, those of the paper and ours.
+            By default, the nine of the README's table.
         observers: the same for observers. By default all but `neural`.
-            With `observers=[]` only the scored episodes are played, and secrecy is not measured.
+            With `observers=[]` only the test episodes are played, and secrecy is not measured.
         instance: a spec, or an `Instance` such as `read_table` returns.
         budget: the number of pulls in an episode (T).
         noise: the standard deviation of one pull's noise. By default the instance's.
         coding: the coding rule: "linear", "sums", "bounded" or "none". By default "linear" for
             Gaussian rewards, and otherwise "none".
-        episodes: how many are scored, for each agent.
+        episodes: the number of test episodes for each agent.
         rehearsals: the number of training episodes for the observers. As many again calibrate them,
             and half as many select the strongest. By default `episodes`, kept from 200 to 2000.
-        coverage: the probability with which a suspect set must hold the best arm.
-        seed: one seed gives one answer, on any number of workers.
+        coverage: the probability with which Chloe's prediction set must hold the best arm.
+        seed: the random seed. Results repeat exactly, on any number of workers.
         sweep: values of the budget, the noise, the rule, the instance, the seed, or an option of
             the instance or of an agent, as in {"budget": [500, 1000], "size": [2, 4]}. Every
             combination is played.

@@ -31,9 +31,11 @@ def results_of(trials: list[Trial], tallies: list[Tally], reasons: dict[int, str
         comparisons=[pair for pair in pairs if pair["first"] == rows[0]["agent"]],
         all_pairs=pairs,
     )
-    if len(firsts := {x.instance.name: x for x in reversed(trials)}) > 1:
-        names = dict.fromkeys(trial.instance.name for trial in trials)
-        results["instances"] = {name: about[id(firsts[name].instance)] for name in names}
+    instances: dict[str, Any] = {}
+    for trial in trials:
+        instances.setdefault(trial.instance.name, about[id(trial.instance)])
+    if len(instances) > 1:
+        results["instances"] = instances
     return results
 
 
@@ -44,10 +46,7 @@ def stated_settings(trials: list[Trial]) -> dict[str, Any]:
     swept = {key: [value for value in each if value is not None] for key, each in values.items()}
     return {
         "sweep": swept or None,
-        "instance": first.instance.name,
-        "budget": first.problem.budget,
-        "noise": first.problem.noise,
-        "coding": first.problem.coding,
+        **first.stated,
         **asdict(first.settings),
         "agents": list(dict.fromkeys(trial.label for trial in trials)),
         "observers": list(first.observers),

@@ -42,6 +42,11 @@ def made_with(results: Document) -> str:
     return ", ".join(f"{name} {version}" for name, version in results.get("versions", {}).items())
 
 
+def provenance(results: Document) -> str:
+    """The format and the versions, for the head of a file."""
+    return f"linear-bandit-copycat format {results['format']}; made with {made_with(results)}"
+
+
 def headline(results: Document) -> str:
     """What was run."""
     settings, instance = results["settings"], results["instance"]

@@ -45,17 +45,18 @@ _TWO_THETAS = (
 )
 
 
-def how_to_read(results: Document, in_full: bool = False) -> list[str]:
+def how_to_read(results: Document, in_full: bool = False, has_bits_left: bool = True) -> list[str]:
     """A note on the columns, and those that these results call for.
 
     The default line-up is a newcomer's first run, so its findings wait for the notes `in_full`.
+    A narrow table may have no column of bits left to explain.
     """
     is_brief = not in_full and results["settings"].get("agents") == list(DEFAULT_AGENTS)
     notes = ["Confidence intervals are 95%. No observer watched, so secrecy was not measured."]
     if was_watched(results):
         has_one_theta = any(each.get("best_arm") is not None for each in instances_of(results))
         notes = [
-            _on_columns(results),
+            _on_columns(results, has_bits_left),
             *[_SECRECY.format(results["settings"]["coverage"])] * in_full,
             *[_INFORMATION] * (in_full and "information" in secrecy_columns(results)),
             *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
@@ -72,13 +73,15 @@ def how_to_read(results: Document, in_full: bool = False) -> list[str]:
     return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy)]
 
 
-def _on_columns(results: Document) -> str:
+def _on_columns(results: Document, has_bits_left: bool) -> str:
     leaks = "and (mutual) information are" if "information" in secrecy_columns(results) else "is"
+    left = " bits left is what she lacks," * has_bits_left
     marks = ", ".join(f"{letter} {printable(x)}" for x, letter in letters_of(results).items())
     return (
-        f"How to read it: bits leaked {leaks} what Chloe learns about the best arm, bits left is "
-        "what she lacks, and copy rate is the probability that she names it. Confidence intervals "
-        "are 95%." + f" A letter names who found a significant leak ({marks})." * bool(marks)
+        f"How to read it: bits leaked {leaks} what Chloe learns about the best arm,{left} and "
+        "copy rate is the probability that she names it. Confidence intervals are 95%."
+        + f" A letter names who found a significant leak ({marks})."
+        * bool(marks)
     )
 
 
@@ -122,7 +125,7 @@ def _on_ties(results: Document) -> list[str]:
     some = "up to " * (len(set(shares)) > 1)
     return [
         f"Several arms tie for best in {some}{100 * max(shares):.3g}% of the episodes. One of them "
-        "is then drawn at random as the arm that Chloe is after; naming any of them is a copy."
+        "is then drawn at random as Chloe's target; the copy rate counts any of them as right."
     ]
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
-from .cells import headline, made_with, table, usual_columns
+from .cells import headline, provenance, table, usual_columns
 from .choices import Renaming, checked_width, chosen_columns, new_names, renamed
 from .files import damaged, read_document, write_document, write_whole
 from .latex import latex_table
@@ -83,9 +83,8 @@ def report(
         chosen = chosen_columns(columns, results)
         with canvas.plain_style(inches):
             svgs, files = canvas.files_of(plots.figures_of(results, views))
-        made = f"linear-bandit-copycat format {results['format']}; made with {made_with(results)}"
         head, body = table(results, chosen or usual_columns(results), marked=False)
-        comments = [made, headline(results), *how_to_read(results)]
+        comments = [provenance(results), headline(results), *how_to_read(results)]
         files[LATEX] = latex_table(head, body, comments, () if chosen else SPARE, inches)
         files |= {SHEET: csv_of(records(results)), PAGE: page_of(results, views, svgs, chosen)}
     except CopycatError:

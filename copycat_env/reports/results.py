@@ -20,10 +20,12 @@ class Results(dict[str, Any]):
 
     def __str__(self) -> str:
         keys = len(self["settings"].get("sweep") or {})
-        lines = [paragraph(headline(self)), "", *table_lines(*cells(self), 1 + keys), ""]
+        table = table_lines(*cells(self), 1 + keys)
+        lines = [paragraph(headline(self)), "", *table, ""]
         if compared := first_against_others(self):
             lines += [paragraph(compared[0]), "", *table_lines(*compared[1], keys), ""]
-        return "\n".join([*lines, *map(paragraph, how_to_read(self))])
+        notes = how_to_read(self, has_bits_left=any("bits left" in line for line in table))
+        return "\n".join([*lines, *map(paragraph, notes)])
 
     def _repr_html_(self) -> str:
         return "\n".join([html_tag("p", headline(self)), *tables_and_notes(self)])
@@ -40,7 +42,7 @@ class Results(dict[str, Any]):
         """Get the episodes of a run that was made with `keep_episodes=True`, for pandas.
 
         Returns:
-            A data frame with a row for each scored episode, and the columns of episodes.csv.
+            A data frame with a row for each test episode, and the columns of episodes.csv.
         """
         if self._episodes is None:
             raise CopycatError("this run kept no episodes; give benchmark keep_episodes=True")

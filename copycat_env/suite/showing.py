@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..inputs.labels import printable
-from ..reports.cells import Document, Row, error_figure, made_with, measured_rows, secrecy_figure
+from ..reports.cells import Document, Row, error_figure, measured_rows, provenance, secrecy_figure
 from ..reports.choices import Renaming, checked_width, new_names, renamed
 from ..reports.estimates import Cell, as_text
 from ..reports.files import write_whole
@@ -77,7 +77,8 @@ def _summary(standing: Document, number: int) -> list[list[Cell]]:
             body.append([name, "not run"])
             continue
         rank, rival = f"{place['rank']} of {place['ranked_among']}", place["best_as_secret"]
-        body.append([name, rank, *_figures(row), rival["agent"], f"{rival['error_rate']:.3f}"])
+        about_rival = [rival["agent"], f"{rival['error_rate']:.3f}"] if rival else ["", ""]
+        body.append([name, rank, *_figures(row), *about_rival])
     return body
 
 
@@ -128,10 +129,8 @@ def draw_standing(
         body += [html_tag("h2", _title(name, game)), *(html_tag("p", v) for v in _verdicts(game))]
         picture = image(svgs[_file(name)], f"Error against information on the game {name}")
         body.append(f'<div class="pair">{picture}{html_table(_HEAD, _game_table(game))}</div>')
-    made = f"linear-bandit-copycat format {standing['format']}; made with {made_with(standing)}"
-    files[LATEX] = latex_table(
-        ["agent", "game", *_SUMMARY], table, [made, title, *_notes(standing)]
-    )
+    comments = [provenance(standing), title, *_notes(standing)]
+    files[LATEX] = latex_table(["agent", "game", *_SUMMARY], table, comments)
     files |= {SHEET: csv_of(_records(standing)), PAGE: whole_page(standing, title, body)}
     for name, content in files.items():
         write_whole(folder / name, content)
@@ -155,7 +154,7 @@ def _records(standing: Document) -> list[Row]:
                 low, high = row.get(f"{stem}_interval") or (None, None)
                 record |= {f"{stem}_low": low, f"{stem}_high": high}
             place = ranked(row, game["built_ins"]) if is_own else {}
-            rival = place.get("best_as_secret", {})
+            rival = place.get("best_as_secret") or {}
             record |= {"rank": place.get("rank"), "rival": rival.get("agent")}
             found.append(record | {"rival_error_rate": rival.get("error_rate")} | about)
     return found

@@ -37,18 +37,21 @@ def standing(results: Document, suite: Suite = SUITES[VERSION]) -> dict[str, Any
 
 
 def ranked(row: Row, rivals: list[Row]) -> Row:
-    """The row's place by error among the built-ins, and the best of them that leaks no more."""
+    """The row's rank by error, and its rival: the most accurate built-in that leaks no more.
+
+    A row whose leak is withheld has no rival.
+    """
     if "error_rate" not in row:
         return {}
     played = [each for each in rivals if "skipped" not in each]
-    most = (row["information_bits"] or 0.0) + _SAME_LEAK
-    as_secret = [each for each in played if each["information_bits"] <= max(most, _SAME_LEAK)]
+    rank = 1 + sum(each["error_rate"] < row["error_rate"] for each in played)
+    place = {"rank": rank, "ranked_among": 1 + len(played), "best_as_secret": None}
+    if row["information_bits"] is None:
+        return place
+    most = max(row["information_bits"], 0) + _SAME_LEAK  # version 0.2 stored estimates below 0
+    as_secret = [each for each in played if each["information_bits"] <= most]
     best = min(as_secret, key=lambda each: each["error_rate"])
-    return {
-        "rank": 1 + sum(each["error_rate"] < row["error_rate"] for each in played),
-        "ranked_among": 1 + len(played),
-        "best_as_secret": {key: best[key] for key in ("agent", "error_rate")},
-    }
+    return place | {"best_as_secret": {key: best[key] for key in ("agent", "error_rate")}}
 
 
 def _placed(row: Row, rivals: list[Row]) -> Row:

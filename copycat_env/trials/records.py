@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.verdict import verdict
 from .episodes import Outcome
 
 Records = NDArray[np.void]
@@ -29,9 +30,8 @@ def records_of(outcomes: Sequence[Outcome]) -> Records:
 
     def record(each: Outcome) -> tuple[float, ...]:
         named, (second, top) = each.recommendation, np.sort(np.append(each.means, -np.inf))[-2:]
-        is_correct = each.best[named]
-        answer = named if is_correct else int(each.best.argmax()), named, is_correct
-        regrets = top - each.means[named], each.regret
+        is_correct, best_arm = verdict(each.means, named)
+        answer, regrets = (best_arm, named, is_correct), (top - each.means[named], each.regret)
         return each.number, *answer, each.pulls, *regrets, top - second, int(each.best.sum())
 
     return np.array([*map(record, outcomes)], COLUMNS)

@@ -81,6 +81,13 @@ def test_the_table_shows_the_figures_of_the_json(copycat):
     assert "How to read it" in table
 
 
+def test_the_note_explains_bits_left_only_where_the_table_has_room_for_it(monkeypatch):
+    results = benchmark("od-linbai", "count", episodes=20)
+    for width, mentions in [(200, 2), (90, 0)]:
+        monkeypatch.setenv("COLUMNS", str(width))
+        assert " ".join(str(results).split()).count("bits left") == mentions
+
+
 def test_a_lopsided_interval_is_shown_by_its_ends():
     results = benchmark("uniform", "count", episodes=20)
     results["results"][0] |= {"copy_rate": 1.0, "copy_interval": [0.83, 1.0]}

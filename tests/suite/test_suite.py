@@ -9,6 +9,7 @@ import pytest
 from copycat_env import make_instance
 from copycat_env.model.versions import BEHAVIOUR
 from copycat_env.suite import games
+from copycat_env.suite.showing import draw_standing, text_of
 from copycat_env.suite.standing import built_ins, ranked, standing
 from copycat_env.trials.trial import Trial
 from probes import ROOT, margin
@@ -125,3 +126,19 @@ def test_the_rival_is_the_most_accurate_built_in_that_leaks_no_more():
         "ranked_among": 5,
         "best_as_secret": {"agent": "d", "error_rate": 0.3},
     }
+
+
+@pytest.mark.slow
+def test_a_withheld_leak_has_a_rank_and_no_rival(tmp_path):
+    rows = [
+        {"sweep": {"game": name}, **next(x for x in rivals if x["agent"] == "od-linbai")}
+        | {"agent": "mine", "withheld": "too much", "information_bits": None}
+        for name, rivals in SHIPPED["games"].items()
+    ]
+    found = standing({"versions": {}, "results": rows})
+    (own,) = found["games"]["easy"]["learners"]
+    assert own["rank"] > 1 and own["best_as_secret"] is None
+    summary = text_of(found).partition("Where mine stands")[2].splitlines()[2:11]
+    assert all(line.endswith("withheld") for line in summary)
+    draw_standing(tmp_path, found)
+    assert pd.read_csv(tmp_path / "results.csv").rival.isna().all()
