@@ -11,10 +11,13 @@ from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
 
 
 class BayesGap(BatchAgent):
-    """Pulls the less known of the arm with the least bound on its regret, and its rival.
+    """BayesGap: gap-based exploration on a Gaussian posterior, with a fixed budget.
+
+    Of the arm with the least upper bound on its simple regret and that arm's strongest rival, it
+    pulls the one with the wider confidence interval (Hoffman, Shahriari and de Freitas, 2014).
 
     Args:
-        horizon: the T by which the bounds are widened. By default the budget.
+        horizon: the T in its exploration parameter β. By default the budget.
     """
 
     def __init__(self, horizon: int | None = None) -> None:

@@ -12,10 +12,10 @@ from copycat_env import Agent, Play, Problem, Pulls
 
 
 class Decoy(Agent):
-    """Drops arms that clearly trail, but keeps `size` in play: Chloe is left log2(size) bits.
+    """Successive elimination that keeps `size` arms in play, so Chloe is left log2(size) bits.
 
-    A round's pulls follow from which arms are in play, and never from how they rank. So Chloe
-    learns who was dropped, and nothing more.
+    A round's pulls depend only on which arms are in play, and never on how they rank. So Chloe
+    learns which arms were eliminated, and nothing more.
 
     Args:
         size: the number of arms that stay in play to the end, from 2 up.

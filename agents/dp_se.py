@@ -13,13 +13,14 @@ from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem, Unsuitable
 
 
 class DPSE(BatchAgent):
-    """Eliminates arms on means with Laplace noise, so that each reward stays private.
+    """Differentially private successive elimination, with fixed confidence.
 
-    Epochs grow in length, and each one's rewards are then forgotten. It stops when one arm is left.
+    It eliminates arms on means with Laplace noise, in epochs of growing length, and stops when one
+    arm is left. Each reward is used in one epoch only (Sajed and Sheffet, 2019).
 
     Args:
-        epsilon: the privacy of one reward; inf for none.
-        delta: the most probability with which it may stop at a wrong arm.
+        epsilon: the differential privacy parameter, for one reward; inf for no privacy.
+        delta: an upper bound on the probability that it stops at a wrong arm.
     """
 
     def __init__(self, epsilon: float = 1, delta: float = 0.05) -> None:

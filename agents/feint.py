@@ -16,11 +16,12 @@ MOST_ARMS = 256
 
 
 class Feint(BatchAgent):
-    """Eliminates arms so that the best one leaves play at the same rate as any other.
+    """Elimination that sometimes retires a clear leader, so that its pulls leak only `bits`.
 
-    Arms leave on a public schedule. Where the race is clear the leader leaves, and otherwise the
-    arm that trails most. The margin that counts as clear is set by simulation on the prior, so
-    **it is secret only if the prior is right**. Where it cannot gain, it plays uniformly.
+    Arms leave play on a public schedule. The leader leaves if its lead passes a threshold, and
+    otherwise the arm with the smallest mean does. The thresholds are set by simulation on the
+    prior, so that the best arm leaves at the same rate as any other. So **it is secret only if the
+    prior is right**. Where adapting would gain nothing, it plays uniformly.
 
     Args:
         bits: the mutual information between the pulls and the best arm that it may give away.

@@ -11,7 +11,10 @@ from copycat_env import Agent, Play, Problem, Pulls
 
 
 class GSE(Agent):
-    """Halves the arms in equal rounds, on G-optimal designs and least squares."""
+    """Generalized Successive Elimination: halving, with G-optimal designs and least squares.
+
+    The rounds are of equal length (Azizi, Kveton and Ghavamzadeh, 2022).
+    """
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         schedule = halvings(problem.n_arms)

@@ -8,7 +8,10 @@ from copycat_env import Agent, Play, Problem, Pulls
 
 
 class SequentialHalving(Agent):
-    """Keeps the better half of the arms in each round. It makes no use of their features."""
+    """Sequential Halving: keeps the better half of the arms in each round.
+
+    It ignores the arms' features (Karnin, Koren and Somekh, 2013).
+    """
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         schedule = halvings(problem.n_arms)

@@ -14,12 +14,13 @@ _RIDGE = 0.1  # in the confidence bound only, as a share of the first pulls' inf
 
 
 class LinGapE(BatchAgent):
-    """Stops once its leader is the best arm with probability 1 - delta: fixed confidence.
+    """LinGapE: fixed confidence. Stops once its error probability is at most delta.
 
-    If the budget runs out first, it recommends its leader, with no guarantee.
+    If the budget runs out first, it recommends its leader, with no guarantee (Xu, Honda and
+    Sugiyama, 2018).
 
     Args:
-        delta: the most probability with which it may stop at a wrong arm.
+        delta: an upper bound on the probability that it stops at a wrong arm.
     """
 
     def __init__(self, delta: float = 0.05) -> None:

@@ -9,7 +9,10 @@ from copycat_env import Agent, Play, Problem, Pulls
 
 
 class ODLinBAI(Agent):
-    """Halves the arms in each round, on G-optimal designs. Accurate, and open to Chloe."""
+    """OD-LinBAI: halves the arms in each round, on G-optimal designs. It does not hide.
+
+    It is Yang and Tan's algorithm (2022), and the paper's Algorithm 2.
+    """
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         schedule = halvings(problem.rank)

@@ -18,11 +18,17 @@ _SLACK = 1.02  # the solver's tolerance, within which a ρ counts as half
 
 
 class Peace(Agent):
-    """Halves the variance of the survivors' differences in each round, by pulling any arms."""
+    """Peace: elimination on designs that minimise the variance of the survivors' differences.
+
+    Each round halves that variance, and may pull any arm (Katz-Samuels, Jain, Karnin and Jamieson,
+    2020).
+    """
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         if problem.n_arms > max(problem.rank, _MOST_ARMS):
-            raise Unsuitable(f"peace takes at most {_MOST_ARMS:,} arms that share features")
+            raise Unsuitable(
+                f"peace takes at most {_MOST_ARMS:,} arms that share features; use gse or od-linbai"
+            )
         survivors = np.arange(problem.n_arms)
         rounds = math.ceil(math.log2(max(_design(problem, survivors).variance, 2)))
         require_budget("peace", problem, rounds * problem.rank)

@@ -10,7 +10,7 @@ from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
 
 
 class PerEntry(Agent):
-    """Combines the arms into each unit vector, and pulls those equally."""
+    """Estimates each coordinate of θ alone, by combining the arms into unit vectors."""
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         return _plan(problem).play(rng)

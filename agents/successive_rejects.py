@@ -10,7 +10,10 @@ from copycat_env import Agent, Play, Problem, Pulls
 
 
 class SuccessiveRejects(Agent):
-    """Drops the arm with the lowest mean after each phase. It makes no use of their features."""
+    """Successive Rejects: drops the arm with the smallest mean after each of K - 1 phases.
+
+    It ignores the arms' features (Audibert, Bubeck and Munos, 2010).
+    """
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         require_budget("successive-rejects", problem, problem.n_arms + 1)

@@ -8,7 +8,10 @@ from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
 
 
 class ThompsonSampling(BatchAgent):
-    """Pulls the best arm of a θ drawn from the posterior, and recommends the largest mean."""
+    """Thompson sampling: pulls the best arm of a θ drawn from the posterior.
+
+    It recommends the largest posterior mean.
+    """
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
         largest = TieBreaker(problem, rng, episodes)

@@ -9,7 +9,11 @@ from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
 
 
 class TopTwo(BatchAgent):
-    """Thompson sampling that half the time pulls the likeliest challenger of its choice."""
+    """Top-two Thompson sampling: half the time it pulls the challenger of the sampled best arm.
+
+    The challenger is the arm that trails it by the fewest standard deviations (Russo, 2016; Shang
+    and others, 2020).
+    """
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
         largest = TieBreaker(problem, rng, episodes)

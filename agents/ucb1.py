@@ -10,10 +10,10 @@ from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
 
 
 class UCB1(BatchAgent):
-    """Pulls the largest mean + 2·noise·√(2·ln t / n), which keeps cumulative regret low.
+    """UCB1, for cumulative regret: pulls the largest mean + 2·noise·√(2·ln t / n).
 
-    For rewards of 0 or 1 the noise is 1/2, and that is the authors' bonus. It recommends the
-    largest mean.
+    For Bernoulli rewards the noise is 1/2, which gives the bonus of Auer, Cesa-Bianchi and Fischer
+    (2002). It recommends the largest mean.
     """
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:

@@ -12,7 +12,7 @@ from copycat_env import BatchAgent, BatchPlay, BatchPulls, Problem
 
 
 class UCBE(BatchAgent):
-    """Pulls the largest mean + √(a/n), and recommends the largest mean.
+    """UCB-E, for pure exploration: pulls the largest mean + √(a/n); recommends the largest mean.
 
     Args:
         a: the exploration parameter. The authors' choice needs the gaps, so by default it is

@@ -17,7 +17,7 @@ _SWEEPS = 8
 
 
 class WeighingDesign(Agent):
-    """Plays a fixed code over the arms, the best found that the rule allows. It leaks nothing."""
+    """A non-adaptive design on sums of arms, such as a Hadamard matrix. It leaks nothing."""
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         return _plan(problem).play(rng)

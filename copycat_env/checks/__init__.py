@@ -19,7 +19,7 @@ def examine(plugin: str | Agent | Observer) -> Findings:
 
 
 def check(plugin: str | Agent | Observer) -> None:
-    """Try an agent or observer on awkward instances, as `copycat check` does.
+    """Test an agent or observer on edge cases, as `copycat check` does.
 
     Args:
         plugin: an `Agent` or an `Observer`, or a spec such as "my_agent.py:Greedy".

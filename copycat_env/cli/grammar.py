@@ -130,7 +130,7 @@ def _bench_arguments(parser: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     add("--out", metavar="DIR", help="save the results and a report here; a run there can grow")
     add("--keep-episodes", action="store_true", help="write a row for each episode into --out")
-    add("--replay", metavar="EPISODE", help="play only the episode that a fault named")
+    add("--replay", metavar="EPISODE", help="play only this episode, as an error message names it")
 
 
 def _suite_arguments(parser: argparse.ArgumentParser) -> None:

@@ -41,12 +41,32 @@ def add_table_arguments(parser: ArgumentParser) -> None:
         metavar="A,B,...",
         help="the treatment, if a row is a user or plot",
     )
-    add("--trials", metavar="COLUMN", help="with --arm: the response counts successes in so many")
-    add("--features", action="append", metavar="A,B,...", help="describe an arm (all that can)")
+    add(
+        "--trials",
+        metavar="COLUMN",
+        help="with --arm: the number of trials, if the response counts successes",
+    )
+    add(
+        "--features",
+        action="append",
+        metavar="A,B,...",
+        help="the arms' features (every usable column)",
+    )
     add("--exclude", action="append", metavar="A,B,...", help="leave these columns out")
-    add("--minimise", "--minimize", action="store_const", const=True, help="a lower response wins")
+    add(
+        "--minimise",
+        "--minimize",
+        action="store_const",
+        const=True,
+        help="a lower response is better",
+    )
     add("--label", metavar="COLUMN", help="names the arms (a column of names, or row numbers)")
-    add("--categories", action="append", metavar="A,B,...", help="categories, even if numbers")
+    add(
+        "--categories",
+        action="append",
+        metavar="A,B,...",
+        help="one-hot encode these, even if they hold numbers",
+    )
     _add_file_arguments(add)
     add("--decimal", metavar="MARK", help="the decimal mark, . or , (detected)")
 
@@ -64,7 +84,12 @@ def add_log_arguments(parser: ArgumentParser) -> None:
         metavar="COLUMN",
         help="the truly best arm, not the learner's answer; or A,B,... with each arm's true mean",
     )
-    add("--group", action="append", metavar="A,B,...", help="what related runs share: the subject")
+    add(
+        "--group",
+        action="append",
+        metavar="A,B,...",
+        help="grouped cross-validation, such as by subject",
+    )
     add("--missing", action="append", metavar="A,B,...", help="codes for no choice: --missing=-1")
     add("--truth", metavar="FILE", help="a second table, of the truly best arms or true means")
     _add_file_arguments(add)

@@ -64,12 +64,12 @@ class Belief:
 
     @property
     def estimates(self) -> Floats:
-        """Each arm's estimated mean, in units of payoff."""
+        """Each arm's estimated mean, in units of reward."""
         return self._means.T * self._scale
 
     @property
     def uncertainties(self) -> Floats:
-        """The standard deviation of each estimate, in units of payoff."""
+        """The standard deviation of each estimate, in units of reward."""
         return self._deviations().T * self._scale
 
     def observation(self) -> Observation:

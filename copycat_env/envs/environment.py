@@ -30,15 +30,17 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
 
     ## Actions
     `Box(-1, 1, (K,))`: a coefficient for each arm. The coding rule makes it a legal action c, and
-    the pull pays (Σ c_i·a_i)·θ plus one draw of Gaussian noise. A Bernoulli arm pays 0 or 1.
+    the pull's reward is (Σ c_i·a_i)·θ plus one draw of Gaussian noise; for a Bernoulli arm, 0 or 1.
 
     ## Observations
-    `2K + 1` numbers: each arm's estimate, each arm's uncertainty, the share of the budget left.
-    Estimates and uncertainties are divided by the prior's scale, then squashed by x / (1 + |x|).
+    `2K + 1` numbers: each arm's estimated mean, each estimate's standard deviation, and the
+    fraction of the budget left. All but the last are divided by the prior's scale, then squashed
+    by x / (1 + |x|).
 
     ## Rewards
-    With `objective="payoff"`, the payoff, and 0 on the last step. With `objective="identify"`, 0
-    until the last step; then 1 for a right recommendation, less `secrecy_weight` times the
+    Gymnasium's reward need not be the pull's, which is therefore called the payoff here. With
+    `objective="payoff"` they are equal, and the last step gives 0. With `objective="identify"` it
+    is 0 until the last step; then 1 for a right recommendation, less `secrecy_weight` times the
     probability that `observer` names the best arm. `info["payoff"]` is always the payoff, and
     `info["chloe"]` the action as played.
 
@@ -60,7 +62,7 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
             Gaussian rewards, and otherwise "none".
         objective: "payoff" or "identify", as under Rewards.
         secrecy_weight: the cost of being copied, with `objective="identify"`.
-        observer: the Chloe whose guess that charges for: a spec or an `Observer`.
+        observer: the Chloe whose guess counts for that cost: a spec or an `Observer`.
         render_mode: "ansi", "rgb_array" or None.
         misspelt: any other keyword is refused, with the nearest option suggested.
 
@@ -234,7 +236,7 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
 
     @property
     def estimates(self) -> Floats:
-        """Each arm's estimated mean, in units of payoff."""
+        """Each arm's estimated mean, in units of reward."""
         return self._belief.estimates
 
     def render(self) -> Any:

@@ -42,8 +42,8 @@ class Episode:
 def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) -> Episode:
     """Drive an agent through `env.step`, wrappers included, for one episode.
 
-    Payoffs come from `info["payoff"]`, so any objective and any reward wrapper will do. If the
-    agent stops short of the budget, the steps that are left pass with nothing played. A
+    The agent's rewards come from `info["payoff"]`, so any objective and reward wrapper will do. If
+    it stops short of the budget, the steps that are left pass with nothing played. A
     `PolicyAgent` is shown the wrapped observations, and its actions go to the wrappers as they are.
 
     Args:

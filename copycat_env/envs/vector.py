@@ -288,7 +288,7 @@ class LinearBanditCopycatVectorEnv(
 
     @property
     def estimates(self) -> Floats:
-        """Each arm's estimated mean, in units of payoff: a row for each copy."""
+        """Each arm's estimated mean, in units of reward: a row for each copy."""
         return self._belief.estimates
 
     def render(self) -> tuple[Any, ...]:

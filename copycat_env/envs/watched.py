@@ -19,7 +19,7 @@ class Watched:
         return self._game.observer
 
     def use_observer(self, observer: str | Observer) -> None:
-        """Let this Chloe judge every episode that ends from now on.
+        """Let this Chloe observe every episode that ends from now on.
 
         Args:
             observer: an `Observer`, or a spec such as "count".
@@ -31,7 +31,7 @@ class Watched:
         self._game.reports_copies = True
 
     def pay_posterior(self, is_on: bool = True) -> None:
-        """From the next episode on, pay what `rl.PosteriorReward` describes.
+        """From the next episode on, give the reward that `rl.PosteriorReward` describes.
 
         Args:
             is_on: if false, stop doing so.

@@ -27,7 +27,7 @@ from ..model.verdict import best_arms
 
 
 class Instance(ReadOnly):
-    """A bandit to play on. It may hold the true θ, so agents and observers never see it.
+    """A bandit instance: arms, noise and prior. It may hold the true θ, so agents never see it.
 
     Args:
         arms: a row for each arm: an array, nested lists or a data frame of numbers.

@@ -54,23 +54,23 @@ def audit(
     header: int | None = None,
     encoding: str | None = None,
 ) -> Results:
-    """Measure what a log of pulls gives away, as `benchmark` does for an agent.
+    """Estimate the leak of a learner from a log of its pulls, by five-fold cross-fitting.
 
-    The episodes are shuffled by `seed` and dealt into five folds. Each fold is scored by observers
-    who were trained and selected on the others.
+    The episodes are shuffled by `seed` and split into five folds. Each fold is scored by observers
+    who were trained and selected on the other four.
 
     Args:
         path: a file in JSON Lines, or a table with a row for each pull, in any form that
             `read_table` takes.
         observers: specs or objects, or a dict of them by label. By default all but `neural`.
-        coverage: the probability with which a suspect set must hold the best arm.
+        coverage: the probability with which Chloe's prediction set must hold the best arm.
         seed: decides the folds, and the observers' randomness.
         run, step, arm: a table's columns. By default they are found by name. Several may make
             up a run. With no step, the rows are in order.
         best: the column of the truly best arm, or a column of true means for each arm. The
             learner's own answer will not do.
         group: the column, or in JSON Lines the key, that related runs share, such as the subject.
-            They stay in one fold, and the intervals allow for them. By default, exact repeats.
+            They stay in one fold, and the intervals allow for them. By default, duplicates.
         missing: codes that mark a missed trial in a table, such as -1, beyond blanks and NA.
         truth: a second table of the best arms, joined on the run or on the columns that it shares.
         sheet, header, encoding: as for `read_table`.
@@ -158,7 +158,7 @@ def _check_groups(log: Log, groups: Ints) -> list[str]:
         )
     repeats = (
         f"{size - distinct:,} of the {size:,} runs repeat another's pulls and best arm exactly, so "
-        "they were taken as copies: kept in one fold, with wider intervals. If the runs are "
-        "independent, give --group (group=) the column or key that tells them apart."
+        "they were taken as duplicates: kept in one fold, with wider confidence intervals. If the "
+        "runs are independent, give --group (group=) the column or key that tells them apart."
     )
     return [repeats] if log.groups is None and distinct <= (1 - _MANY_REPEATS) * size else []

@@ -78,7 +78,7 @@ class ColumnFinder:
         """Give these columns a part."""
         for column in columns:
             if column in self.taken:
-                raise CopycatError(f"{column} has another part already; choose another --{role}")
+                raise CopycatError(f"{column} has another role already; choose another --{role}")
             if is_guess:
                 self.table.find(column.name)  # which refuses two columns of one name
                 self._guessed.setdefault(role, []).append(column)

@@ -15,7 +15,7 @@ Play = Generator[Pulls, Floats, int]
 
 
 class Agent(ABC):
-    """A learner, written as one generator that does not know what drives it."""
+    """A learner, written as a generator that yields pulls and returns the recommended arm."""
 
     @abstractmethod
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:

@@ -24,7 +24,7 @@ def check_rewards(rewards: object, prior: object) -> str:
 
 
 class Problem(ReadOnly):
-    """The arms, budget, noise level, coding rule and prior. It never holds θ.
+    """The public part of a game: arms, budget, noise level, coding rule and prior, but never θ.
 
     Get one from `Instance.problem` or `env.unwrapped.problem`. Problems with equal contents are
     equal and hash alike, so `functools.lru_cache` can keep work that depends on a problem alone.

@@ -18,10 +18,11 @@ Run = tuple[Floats, int]
 
 
 class Transcript(ReadOnly):
-    """Every pull of an episode, as ordered runs of (coefficients, count).
+    """What Chloe sees of an episode: every pull in order, run-length encoded.
 
-    Equal actions in a row make one run, so nothing shows where a round ended or how the agent
-    phrased its pulls. Iterate or index for the runs, or use the arrays.
+    A run is a pair (coefficients, count): one action, and how often in a row it was played. So
+    nothing shows where a round ended, or how the agent grouped its pulls. Iterate or index for the
+    runs, or use the arrays.
 
     Args:
         n_arms: the number of arms.

@@ -16,11 +16,11 @@ from ..model.transcripts import Transcripts
 
 
 class Observer(ABC):
-    """A copycat: she sees the problem and the pulls, and says which arms she suspects."""
+    """One method of Chloe's: from the problem and the pulls, it scores each arm as a suspect."""
 
     @abstractmethod
     def score(self, problem: Problem, transcript: Transcript) -> ArrayLike:
-        """Say which arms she suspects in one episode.
+        """Score the arms in one episode.
 
         One threshold is applied to all episodes, so scores should compare across them. The same
         transcript must always get the same scores: ties are broken for you.
@@ -40,7 +40,7 @@ class Observer(ABC):
         best_arms: Ints,
         rng: np.random.Generator,
     ) -> None:
-        """Learn from training episodes of the agent, on θs from the prior. This is optional.
+        """Train on labelled episodes of the agent, with θs from the prior. This is optional.
 
         Args:
             problem: the public part of the game: arms, budget, noise level, coding rule and prior.

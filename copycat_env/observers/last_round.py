@@ -8,7 +8,7 @@ from .base import VectorisedObserver
 
 
 class LastRoundObserver(VectorisedObserver):
-    """Suspects the arms in the closing pulls: the later an arm was last played, the more."""
+    """Suspects the arms that were played last: the score is the time of an arm's last pull."""
 
     def _score_batch(self, batch: Transcripts) -> Floats:
         # Rounds are not announced; calibration finds how far back "closing" has to reach.

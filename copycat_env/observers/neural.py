@@ -25,11 +25,11 @@ _FEWEST = 16  # training episodes
 
 @former_attributes(_pupil="_trainer")
 class NeuralObserver(Observer):
-    """Learns with one network for all arms; wants many training episodes, and the extra `rl`.
+    """A permutation-equivariant neural network. Needs many training episodes, and the extra `rl`.
 
     She sees each arm's whole sequence of pulls, the arms' geometry and which arms are played
-    together. Her score is each arm's probability of being best. `fit` starts afresh, and `learn`
-    goes on from where she is.
+    together. Her score is each arm's probability of being best. `fit` trains her from scratch, and
+    `learn` continues the training.
     """
 
     def __init__(self) -> None:

@@ -40,10 +40,11 @@ MOST_RANK = 128  # of the arms, past which θ is not estimated
     _screen="_prefilter", _habits="_sequence", _first="_first_stage", _judge="_classifier"
 )
 class TrainedObserver(Observer):
-    """Learns from training episodes, by counts, order, signs, geometry and an estimate of θ.
+    """A classifier, trained on labelled episodes: softmax regression, then gradient-boosted trees.
 
-    Her score is the probability that she gives each arm of being best. If what she learned does not
-    beat the prior on training episodes that she held out, she keeps to the prior.
+    Her features describe counts, order, signs, geometry and an estimate of θ. Her score is each
+    arm's probability of being best. If her log loss on held-out training episodes is no better than
+    the prior's, she uses the prior.
     """
 
     # In the order in which they look at an episode.

@@ -53,19 +53,18 @@ def _is_untaught(envs: VecEnv, problem: Problem) -> bool:
 
 
 class TeachChloe(BaseCallback):
-    """Keeps teaching the environment's observer on the latest episodes of training.
+    """A callback that trains the environment's observer on the policy's latest episodes.
 
-    Make the environment with `observer="neural"`, or with any observer that has her method
-    `learn`. `secrecy_weight` then charges for what she knows when each episode ends: she is taught
-    between rollouts, so never on an episode before she has judged it. The environment of an
-    `EvalCallback` gets her too, unless its own observer can score already.
+    Make the environment with `observer="neural"`, or with any observer that has a method `learn`.
+    She is updated between rollouts, so she has scored an episode before she trains on it. The
+    environment of an `EvalCallback` gets her too, unless its own observer can score already.
 
     Args:
-        episodes: she gets a lesson once this many have ended, and when `learn` ends. She sees
+        episodes: she is updated once this many have ended, and when `learn` ends. She trains on
             each of them once.
 
     Attributes:
-        observer: Chloe, as she stands.
+        observer: the observer, as trained so far.
     """
 
     def __init__(self, episodes: int = 256) -> None:

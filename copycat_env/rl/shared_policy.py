@@ -28,7 +28,7 @@ _LOG_SPREADS = (-5.0, 3.0)
 
 
 class SharedArmPolicy(ActorCriticPolicy):
-    """One small network is run on every arm, so renumbering the arms renumbers its choices.
+    """A permutation-equivariant policy (Deep Sets): one small network is applied to every arm.
 
     Give the class to PPO, A2C or TRPO in place of `"MlpPolicy"`. Under `DiscreteArms` the network
     gives each arm a logit; otherwise, the mean and spread of the arm's coefficient. It sees each
@@ -104,7 +104,9 @@ def _check_spaces(observations: Space[Any], actions: Space[Any]) -> None:
             f"or under DiscreteArms; got {observations} and {actions}"
         )
     if Interface.of(observations).leader_first:
-        raise CopycatError("SharedArmPolicy treats all arms alike already; leave out LeaderFirst")
+        raise CopycatError(
+            "SharedArmPolicy is permutation-equivariant already; leave out LeaderFirst"
+        )
 
 
 def _check_format(policy: nn.Module, weights: dict[str, Tensor], prefix: str, *_: Any) -> None:

@@ -122,12 +122,12 @@ class AutoRecommend(MarkedWrapper):
 
 
 class PosteriorReward(GameWrapper):
-    """Pays the posterior probability of being right, in place of a 0 or a 1.
+    """Replaces the last reward by its posterior expectation, which lowers its variance.
 
-    `secrecy_weight` likewise charges for the probability that Chloe is right. The reward keeps its
-    mean and loses most of its variance, and θ has no part in it. The probabilities are good to
-    about 0.01 for `independent`, or a prior of at most 2,000 different θs. Any other prior gets a
-    warning.
+    That is the posterior probability that the recommendation is right, less `secrecy_weight` times
+    the probability that Chloe is. The mean is unchanged, and the true θ has no part in it. The
+    probabilities are accurate to about 0.01 for `independent`, or a prior of at most 2,000
+    different θs. Any other prior gets a warning.
 
     Args:
         env: an environment from `gym.make(ENV_ID)`, wrapped or not.

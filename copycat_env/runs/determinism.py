@@ -36,7 +36,7 @@ _PROBED = 3  # episodes whose rewards are kept
 
 
 def probe_rewards(trial: Trial) -> list[float]:
-    """What the game pays for some fixed pulls in the first episodes."""
+    """The game's rewards for some fixed pulls in the first episodes."""
     probe = _Probe()
     for number in range(_PROBED):
         play_rounds(trial.problem, probe, trial.settings.seed, number)
@@ -168,8 +168,8 @@ class Replay:
             repeats = _repeats(self.trial, self.fingerprint)
             if not repeats and is_on_worker():
                 raise CopycatError(
-                    "the same episodes go differently there, so it depends on something that does "
-                    "not travel, such as a data file or a change made to an installed package"
+                    "the same episodes differ on the workers, so it depends on something that does "
+                    "not reach them, such as a data file or a change made to an installed package"
                 )
             if not repeats:
                 refuse_carry_over(self.trial)

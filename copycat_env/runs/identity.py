@@ -90,7 +90,7 @@ class Basis:
         behaviour: the version of each part of ours that is no agent or observer.
         code: for each part, its digest before play and, if that differs, after: a cache may fill.
         files: the digests of the files that the parts name, and do not write to.
-        rewards, fingerprint: what the game paid, and what the parts did, in the first episodes.
+        rewards, fingerprint: the game's rewards, and what the parts did, in the first episodes.
             These catch a change that no version tells of. The fingerprint is None if it does not
             repeat.
         opaque: what of the parts no digest can see into, in words. It is not stored.

@@ -50,7 +50,7 @@ class Scored:
 
 
 def targets_of(best: Mask, rng: np.random.Generator) -> Ints:
-    """The arm that Chloe is after in each episode: of tied best arms, one drawn uniformly.
+    """Chloe's target in each episode: of tied best arms, one drawn uniformly.
 
     Any other rule lets an observer gain on the baseline without looking. If it were enough to
     suspect one of the tied arms, she could halve her sets by leaving out each arm's duplicate.

@@ -43,7 +43,7 @@ class Outcome:
     regret_curve: Floats | None = None
 
     def labelled(self, phase: str) -> LabelledEpisode:
-        """The episode as the observers are judged on it."""
+        """The transcript, labelled with its best arms and θ."""
         name = f"{phase}:{self.number}"
         return LabelledEpisode(name, self.transcript, self.best, self.theta)
 

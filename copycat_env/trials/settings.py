@@ -9,7 +9,7 @@ from ..secrecy.conformal import checked_coverage, least_calibration
 
 @dataclass(frozen=True)
 class Settings:
-    """How many episodes are scored and rehearsed, at what coverage, from what seed."""
+    """The sizes of the test and training sets, the coverage and the seed."""
 
     episodes: int
     rehearsals: int

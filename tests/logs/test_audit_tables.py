@@ -89,7 +89,7 @@ def test_a_log_may_have_more_rows_than_an_instance_may_have_arms():
         (lambda f: f.assign(step=f.step.where(f.index != 5)), {}, "row 6.*is no step"),
         (lambda f: pd.concat([f, f]), {}, "step 0 twice.*--run A,B"),
         (lambda f: f.assign(best_arm=2), {}, "arm 2 is best in all 80 episodes.*own θ"),
-        (lambda f: f, {"best": "arm"}, "another part"),
+        (lambda f: f, {"best": "arm"}, "another role"),
         (lambda f: f, {"arm": "armm"}, "did you mean 'arm'"),
         (lambda f: f, {"truth": {"run": [0], "best": [1]}}, "no best arm for run 1, 2"),
         (lambda f: f[:0], {}, "a row for each pull"),

@@ -358,7 +358,7 @@ def test_what_cannot_travel_is_played_here_if_it_shows(folder, monkeypatch):
     edit("live_helper.py", "return 1", "import math; return getattr(math, 'own_sign', 1)")
     monkeypatch.setattr("math.own_sign", -1, raising=False)
     assert error("live_agent:Mine") == 0
-    assert error("live_agent:Mine", "same episodes go differently there", jobs=2) == 0
+    assert error("live_agent:Mine", "same episodes differ on the workers", jobs=2) == 0
 
 
 def test_a_file_named_in_parts_and_a_variable_belong_to_the_code(folder, monkeypatch):

@@ -26,6 +26,7 @@ def misfit_notes(
     factors = [c for c in levels if isinstance(values[c], Categories)]
     factors = factors or [c for c in levels if len(np.unique(levels[c])) <= few]
     mend = f"If each row is one user or plot, give --arm {_listed(factors[:4]) or 'COLUMN'}"
+    mend += " (less any column that is no treatment)" * (len(factors) > 1)
     notes = []
     for column in (c for c in levels if factors and not isinstance(values[c], Categories)):
         if _counts_successes(response, levels[column]):
@@ -43,8 +44,8 @@ def misfit_notes(
     low, high, best = response.min(), response.max(), sign * (sign * fitted).max()
     if np.isin(response, (0, 1)).all():
         notes.append(
-            f"The response is 0 or 1, but is played with Gaussian noise, about a fit that reaches "
-            f"{figure(best)}. {mend}."
+            f"The response is 0 or 1, but rewards are drawn as Gaussian about a linear fit, which "
+            f"reaches {figure(best)}. {mend}."
         )
     elif abs(best - (low + high) / 2) > 0.75 * (high - low):
         notes.append(

@@ -64,7 +64,7 @@ def read_table(
         encoding: a text file's encoding. By default, detected.
         decimal: the decimal mark, "." or ",". By default, detected.
         arm: for a table with a row for each user or plot, the columns of the treatment. Each value,
-            or combination, is an arm, and a pull pays the response of a random row of it.
+            or combination, is an arm, and a reward is the response of a random row of it.
         trials: with `arm`, a column of numbers of trials, in which the response counts successes.
 
     Returns:

@@ -48,7 +48,8 @@ def trial_instance(
         theta, variances = means if sign > 0 else 1 - means, means * (1 - means)
         prior: Prior = Shuffled(len(theta), _scale(theta), tuple(np.sort(theta).tolist()))
         rewards, noise = "bernoulli", None
-        pays = f"1 with its arm's rate of {target}" if sign > 0 else f"1 less {target}, 0 or 1"
+        rate = f"the arm's rate of {target}"
+        reward = f"Bernoulli: 1 with probability {'1 minus ' * (sign < 0)}{rate}"
     else:
         pooled = np.split(
             sign * values[arms.argsort(kind="stable")], np.bincount(arms).cumsum()[:-1]
@@ -58,15 +59,15 @@ def trial_instance(
         entries = tuple(np.sort(theta).tolist())
         prior = Relabelled(len(theta), _scale(theta), entries, pools.digest, pools)
         rewards, noise = "empirical", math.sqrt(variances.max())
-        pays = f"{target} of a random row of its arm{', negated' if sign < 0 else ''}"
+        reward = f"{target} of a random row of the arm{', negated' if sign < 0 else ''}"
     shown = labels if len(columns) == 1 else [f"({each})" for each in labels]
     order = np.argsort(-theta, kind="stable")
     listed = [f"{shown[n]} at {figure(means[n])} (n = {sizes[n]:,.0f})" for n in order[:7]]
     notes = [
         f"Read {name}: {counted(table.n_rows, 'row')}, {counted(len(theta), 'arm')} by "
-        f"{some(columns)}. A pull pays {pays}.",
+        f"{some(columns)}. A reward is {reward}.",
         *table.notes,
-        f"Means, from the best: {some(listed, len(theta), 6)}.",
+        f"Means, best first: {some(listed, len(theta), 6)}.",
         *_doubts(shown, theta, variances, sizes, order),
     ]
     return Instance(
