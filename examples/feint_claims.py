@@ -79,7 +79,7 @@ class FeintClaims:
             ("duel", 4000, 0),
             ("duel,dim=64", 8000, 0),
         ]
-        games += [("independent", 400, 0), ("independent", 400, 0.5), ("independent,dim=8", 48, 0)]
+        games += [("independent", 400, 0), ("independent", 400, 0.5)]
         for instance, budget, bits in games:
             game = {"instance": instance, "budget": budget}
             (row,) = self.watched(Feint(bits), EVERY_OBSERVER, 20_000, **game)

@@ -1,4 +1,4 @@
-"""Score the models of self_play.py against a fresh Chloe, and draw their trade beside decoy's.
+"""Score the models of self_play.py against a fresh Chloe, and compare them with decoy and feint.
 
 python examples/learned_trade.py self-play --out trade
 
@@ -17,6 +17,7 @@ from copycat_env import benchmark
 GAME: dict[str, Any] = {"instance": "independent,dim=8", "budget": 48, "coding": "none"}
 OBSERVERS = ["count", "last-round", "trained", "neural"]
 DECOYS = [f"decoy,size={size}" for size in (2, 3, 4, 6)]
+FEINTS = [f"feint,bits={bits}" for bits in (0, 0.25, 0.5, 1)]
 SEED = 10**9  # far from the seeds of training
 Row = dict[str, Any]
 
@@ -34,13 +35,14 @@ def line(row: Row) -> str:
 def plot(rows: dict[str, Row], path: Path) -> None:
     groups = {
         "decoy, with its size": (DECOYS, "o-"),
+        "feint, at 0 to 1 bit": (FEINTS, ".--"),
         "accurate": ([name for name in rows if name.endswith("accurate")], "s"),
         "secretive": ([name for name in rows if name.endswith("secretive")], "D"),
         "uniform": (["uniform"], "k^"),
         "top-two": (["top-two"], "kv"),
     }
     figure = Figure(figsize=(8.5, 3.6), layout="constrained")
-    titles = {"copy_rate": "copy rate", "information_bits": "information, in bits"}
+    titles = {"copy_rate": "copy rate", "information_bits": "mutual information, in bits"}
     for axes, (key, title) in zip(figure.subplots(1, 2, sharey=True), titles.items(), strict=True):
         for label, (names, style) in groups.items():
             leaks, errors = ([rows[name][each] for name in names] for each in (key, "error_rate"))
@@ -64,7 +66,7 @@ def main() -> None:
     add("--rehearsals", type=int, default=40_000, help="from which Chloe learns each agent")
     add("--jobs", type=int, default=2)
     args = parser.parse_args()
-    agents: dict[str, Any] = {name: name for name in ["uniform", "top-two", *DECOYS]}
+    agents: dict[str, Any] = {name: name for name in ["uniform", "top-two", *FEINTS, *DECOYS]}
     for name in ("accurate", "secretive"):
         agents |= {f"{each.name}/{name}": SB3Agent(each / f"{name}.zip") for each in args.folders}
     sizes = {"episodes": args.episodes, "rehearsals": args.rehearsals}

@@ -82,8 +82,8 @@ def main() -> None:
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
 
-    # A policy that stays random gives less away by the order of its pulls, and cannot keep ahead
-    # of Chloe just by changing its habits faster than she learns them.
+    # A stochastic policy leaks less through the order of its pulls, and cannot keep ahead of
+    # Chloe just by changing faster than she learns.
     plans = {"secretive": (args.weight, 0.011, args.steps), "accurate": (0, 0.003, args.steps // 2)}
     histories = Parallel(args.jobs)(
         delayed(train)(GAME, *plan, args.seed, args.out / f"{name}.zip")

@@ -12,7 +12,7 @@ from copycat_env import Problem, Unsuitable
 
 
 def mabwiser_ucb(problem: Problem, pull: Callable[..., float], rng: np.random.Generator) -> int:
-    """Lets MABWiser's UCB1 choose each pull, and recommends the arm that paid best on average."""
+    """Lets MABWiser's UCB1 choose each pull, and recommends the arm with the largest mean."""
     arms = list(range(problem.n_arms))
     if problem.budget < len(arms):
         raise Unsuitable(f"UCB needs a budget of at least {len(arms)}, a pull for each arm")
