@@ -80,6 +80,8 @@ def _joblib(jobs: int, key: str, parcel: bytes) -> Iterator[Workers]:
                 "folder with room, or run with one job"
             ) from None
         filterwarnings("ignore", ".*tasks .* cancelled")  # as they should be, after an error
+        # joblib replaces a worker that has grown, as by training Chloe. No work is lost.
+        filterwarnings("ignore", "A worker stopped while some jobs")
         try:
             yield run
         except TerminatedWorkerError:

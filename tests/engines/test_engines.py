@@ -8,6 +8,7 @@ import time
 from contextlib import suppress
 
 import pytest
+from joblib.externals.loky import process_executor
 
 from copycat_agents import Uniform
 from copycat_env import CopycatError, Observer, benchmark
@@ -56,6 +57,23 @@ def job(tmp_path_factory):
 def test_any_number_of_jobs_gives_the_same_results(job, jobs, capsys):
     options, expected = job
     assert benchmark(**options, jobs=jobs) == expected and "alone" not in capsys.readouterr().err
+
+
+class Bloats(Uniform):
+    def play(self, problem, rng):
+        if worker.is_on_worker():  # joblib replaces a worker whose memory has grown past this
+            vars(process_executor).update(_MAX_MEMORY_LEAK_SIZE=-1e12, _MEMORY_LEAK_CHECK_DELAY=0)
+        return super().play(problem, rng)
+
+
+@pytest.mark.long
+def test_a_worker_that_is_replaced_for_its_size_costs_nothing_and_gives_no_warning(
+    recwarn, monkeypatch
+):
+    options = {"agents": Bloats(), "observers": [], "instance": "duel,dim=2", "episodes": 12_000}
+    monkeypatch.setenv("BLOATED", "1")  # so that no later test is given these workers
+    assert benchmark(**options, jobs=2) == benchmark(**options)
+    assert not [each for each in recwarn if "worker" in str(each.message)]
 
 
 @pytest.mark.long
