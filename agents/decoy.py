@@ -12,10 +12,11 @@ from copycat_env import Agent, Play, Problem, Pulls
 
 
 class Decoy(Agent):
-    """Successive elimination that keeps `size` arms in play, so Chloe is left log2(size) bits.
+    """Successive elimination that keeps `size` arms in play, as equal suspects for Chloe.
 
     A round's pulls depend only on which arms are in play, and never on how they rank. So Chloe
-    learns which arms were eliminated, and nothing more.
+    learns which arms were eliminated, and nothing more. Arms that share features may
+    still differ to her by their geometry.
 
     Args:
         size: the number of arms that stay in play to the end, from 2 up.

@@ -27,6 +27,8 @@ class Feint(BatchAgent):
         bits: the mutual information between the pulls and the best arm that it may give away.
     """
 
+    _caveat = "is tuned on this game's true prior. Under a wrong prior, it can leak much more."
+
     def __init__(self, bits: float = 0) -> None:
         is_valid = isinstance(bits, Real) and not isinstance(bits, bool) and 0 <= bits <= math.inf
         require_option("feint's bits", bits, is_valid, "a number from 0 up")

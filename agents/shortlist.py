@@ -10,7 +10,7 @@ from copycat_env import Agent, Play, Problem, Pulls, Unsuitable
 
 
 class Shortlist(Agent):
-    """Halves down to `size` arms, then plays those evenly: Chloe is left log2(size) bits.
+    """Halves down to `size` arms, then pulls those equally often, as equal suspects for Chloe.
 
     Args:
         size: from 2, which is OD-LinBAI, to the rank d. By default 4, or d if that is less.

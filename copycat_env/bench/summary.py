@@ -75,4 +75,6 @@ def _row(trial: Trial, tally: Tally, reason: str | None) -> dict[str, Any]:
     seeds = getattr(trial.agent, "_training_seeds", lambda: range(0))()
     if trial.settings.seed in seeds:
         doubt |= {"training_seeds": [seeds[0], seeds[-1]]}
+    if trial.is_watched and (caveat := getattr(trial.agent, "_caveat", None)):
+        doubt |= {"caveat": caveat}
     return head | tally.figures(trial.problem.n_arms) | doubt

@@ -1,6 +1,7 @@
 """The grammar of the `copycat` command."""
 
 import argparse
+import os
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
@@ -75,9 +76,11 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         raise unknown("command", words[0], commands)
     args, extra = parser.parse_known_args(words)
     if extra and not extra[0].startswith("-"):
-        raise CopycatError(
-            f"{extra[0]!r} is one value too many; for several, write --agent A --agent B"
+        is_table = args.command == "bench" and os.path.isfile(extra[0]) and ".py" not in extra[0]
+        fix = (
+            "give a table as --table FILE" if is_table else "for several, write --agent A --agent B"
         )
+        raise CopycatError(f"{extra[0]!r} is one value too many; {fix}")
     if extra:
         flags = commands.get(args.command, parser)._option_string_actions
         raise unknown("option", extra[0].partition("=")[0], flags)

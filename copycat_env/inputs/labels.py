@@ -2,6 +2,8 @@
 
 import unicodedata
 
+WARNING = "Warning: "  # starts a note on an instance that is repeated under its results
+
 
 def printable(text: str, width: int | None = None) -> str:
     """`text` on one line, with control characters spelled out, cut to `width` if given."""

@@ -1,6 +1,6 @@
 """What is said under a table of results."""
 
-from ..inputs.labels import printable
+from ..inputs.labels import WARNING, printable
 from ..plugins.lineup import DEFAULT_AGENTS
 from .cells import (
     Document,
@@ -45,22 +45,24 @@ _TWO_THETAS = (
 )
 
 
-def how_to_read(results: Document, in_full: bool = False, has_bits_left: bool = True) -> list[str]:
+def how_to_read(
+    results: Document, in_full: bool = False, has_bits_left: bool = True, marked: bool = True
+) -> list[str]:
     """A note on the columns, and those that these results call for.
 
     The default line-up is a newcomer's first run, so its findings wait for the notes `in_full`.
-    A narrow table may have no column of bits left to explain.
+    A table may lack the column of bits left, or not be `marked` with observers' letters.
     """
     is_brief = not in_full and results["settings"].get("agents") == list(DEFAULT_AGENTS)
     notes = ["Confidence intervals are 95%. No observer watched, so secrecy was not measured."]
     if was_watched(results):
         has_one_theta = any(each.get("best_arm") is not None for each in instances_of(results))
         notes = [
-            _on_columns(results, has_bits_left),
+            _on_columns(results, has_bits_left, marked),
             *[_SECRECY.format(results["settings"]["coverage"])] * in_full,
             *[_INFORMATION] * (in_full and "information" in secrecy_columns(results)),
             *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
-            *([] if is_brief else _on_replays(results)),
+            *([] if is_brief else [*_on_replays(results), *_caveats(results)]),
             *_on_ties(results),
             *[_TWO_THETAS] * has_one_theta,
         ]
@@ -70,10 +72,12 @@ def how_to_read(results: Document, in_full: bool = False, has_bits_left: bool = 
     notes += [] if is_brief else on_comparisons(results)
     is_audit = "rehearsals" not in results["settings"]
     remedy = "copycat audit ... --observer trained --observer neural" if is_audit else _RUN_NEURAL
-    return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy)]
+    read = (printable(note) for each in instances_of(results) for note in each.get("notes", []))
+    misfits = dict.fromkeys(note for note in read if note.startswith(WARNING))
+    return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy), *misfits]
 
 
-def _on_columns(results: Document, has_bits_left: bool) -> str:
+def _on_columns(results: Document, has_bits_left: bool, marked: bool) -> str:
     leaks = "and (mutual) information are" if "information" in secrecy_columns(results) else "is"
     left = " bits left is what she lacks," * has_bits_left
     marks = ", ".join(f"{letter} {printable(x)}" for x, letter in letters_of(results).items())
@@ -81,7 +85,7 @@ def _on_columns(results: Document, has_bits_left: bool) -> str:
         f"How to read it: bits leaked {leaks} what Chloe learns about the best arm,{left} and "
         "copy rate is the probability that she names it. Confidence intervals are 95%."
         + f" A letter names who found a significant leak ({marks})."
-        * bool(marks)
+        * bool(marks and marked)
     )
 
 
@@ -116,6 +120,12 @@ def warnings_of(rows: list[Row], remedy: str | None) -> list[str]:
         note = f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}"
         notes += [f"{note} {_STRONGER}", remedy] if remedy else [note]
     return list(dict.fromkeys(notes))
+
+
+def _caveats(results: Document) -> list[str]:
+    """What an agent's secrecy rests on, by its own account."""
+    rows = (row for row in results["results"] if "caveat" in row)
+    return [printable(f"Note: {row['agent']} {row['caveat']}") for row in rows]
 
 
 def _on_ties(results: Document) -> list[str]:

@@ -84,7 +84,8 @@ def report(
         with canvas.plain_style(inches):
             svgs, files = canvas.files_of(plots.figures_of(results, views))
         head, body = table(results, chosen or usual_columns(results), marked=False)
-        comments = [provenance(results), headline(results), *how_to_read(results)]
+        notes = how_to_read(results, has_bits_left="bits left" in head, marked=False)
+        comments = [provenance(results), headline(results), *notes]
         files[LATEX] = latex_table(head, body, comments, () if chosen else SPARE, inches)
         files |= {SHEET: csv_of(records(results)), PAGE: page_of(results, views, svgs, chosen)}
     except CopycatError:

@@ -88,6 +88,28 @@ def test_the_note_explains_bits_left_only_where_the_table_has_room_for_it(monkey
         assert " ".join(str(results).split()).count("bits left") == mentions
 
 
+def test_a_table_without_its_flag_is_pointed_to_it(copycat, tmp_path):
+    (tmp_path / "ab.csv").write_text("a,b")
+    assert "--table FILE" in copycat("bench", "ab.csv")[2]
+    assert "--agent A" in copycat("bench", "--agent", "uniform", "decoy")[2]
+
+
+def test_a_trial_that_is_read_as_features_is_warned_of_under_the_table(copycat, tmp_path):
+    rows = (f"{'AB'[n % 2]},{['north', 'south', 'east'][n % 3]},{n % 5 == 0:d}" for n in range(90))
+    (tmp_path / "ab.csv").write_text("\n".join(["variant,region,sale", *rows]))
+    words = "bench --table ab.csv --response sale --agent uniform --observer prior --episodes 20"
+    assert "Warning: The response is 0 or 1" in copycat(*words.split())[1]
+    _, out, error = copycat(*words.split(), "--arm", "variant")
+    assert "Warning" not in out + error and "Not used: column 'region'" in error
+
+
+@pytest.mark.slow
+def test_feints_leak_comes_with_its_caveat_only_if_it_was_measured():
+    game = {"instance": "duel,dim=2", "budget": 20, "episodes": 20}
+    assert "feint is tuned on this game's true prior" in str(benchmark("feint", "count", **game))
+    assert "tuned" not in str(benchmark("feint", [], **game))
+
+
 def test_a_lopsided_interval_is_shown_by_its_ends():
     results = benchmark("uniform", "count", episodes=20)
     results["results"][0] |= {"copy_rate": 1.0, "copy_interval": [0.83, 1.0]}

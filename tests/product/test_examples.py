@@ -125,7 +125,7 @@ def agree(small, full, slack):
 TABLES = {
     "bounds": (0.02, {}),
     "secrecy": (0.1, {"abs": margin(0.5, 400)}),
-    "trade": (0.03, {}),
+    "trade": (0.015, {}),
     "limit": (0.04, {"rel": 0.6, "abs": margin(0.06, 160)}),
     "decoding": (0.05, {"abs": 100 * margin(0.5, 1000)}),
     "variance": (0.1, {}),

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...inputs.arrays import Floats
 from ...inputs.errors import CopycatError
+from ...inputs.labels import WARNING
 from ...inputs.limits import real
 from ...model.verdict import best_arms
 from ..instance import Instance
@@ -166,9 +167,9 @@ def _instance(
         closing = ["No response was chosen, so each episode draws θ from the prior."]
         if is_long and all(len(set(each.cells)) == 2 for each in built.columns):
             closing.append(
-                "Every column has two values, and the rows repeat. If each column is an arm, with "
-                "its rewards below it, stack them into one column of arms and one of rewards, and "
-                "give those as --arm and --response."
+                f"{WARNING}Every column has two values, and the rows repeat. If each column is an "
+                "arm, with its rewards below it, stack them into one column of arms and one of "
+                "rewards, and give those as --arm and --response."
             )
     else:
         column, values = roles.response
@@ -181,7 +182,8 @@ def _instance(
             )
         residual = "no residual" if sd is None else f"residual sd {figure(sd)}"
         given = "" if noise is None else f"; noise {noise:g}, as given"
-        doubts = misfit_notes(roles, built, np.array(twins), matrix @ theta, rank, sign)
+        misfits = misfit_notes(roles, built, np.array(twins), matrix @ theta, rank, sign)
+        doubts = [WARNING + each for each in misfits]
         theta = sign * theta
         best = int(np.argmax(arms @ theta))
         row = rows[distinct[best]]

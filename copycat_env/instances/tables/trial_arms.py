@@ -38,6 +38,8 @@ def trial_instance(
         table.notes.append(
             f"Left out {counted(len(left_out), 'row')} with no arm, response or trial: {places}."
         )
+    if unused := [each for each in table.columns if each not in [*columns, target, size]]:
+        table.notes.append(f"Not used: {some(unused)}.")
     rows = np.flatnonzero(is_kept)
     arms, firsts = _arms(codes[rows], columns)
     labels = [", ".join(text_of(each.cells[row]) for each in columns) for row in rows[firsts]]
