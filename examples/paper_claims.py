@@ -76,7 +76,7 @@ class Claims(FeintClaims):
         ]
         feints = [f"feint,bits={each}" for each in (0, 0.25, 0.5, 1)]
         agents = [*lists, *feints, "secure", "secure,decoder=joint", "weighing"]
-        rows = [self.run(agent, 10_000, watched=True, coding="sums") for agent in agents]
+        rows = [self.run(agent, 20_000, watched=True, coding="sums") for agent in agents]
         for row in rows:
             yield [f"`{row['agent']}`", error(row), *bits(row)]
         plot_trade(rows[:5], rows[5:10], rows[10:14], rows[14:], self.figures / "trade.png")
