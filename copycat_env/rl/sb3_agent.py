@@ -66,6 +66,11 @@ class SB3Agent(StreamedAgent):
         layers = sorted({type(each) for each in self._saved.policy.modules()}, key=str)
         return [self._model, self._statistics, layers]
 
+    def _has_users_code(self) -> bool:
+        """False if every layer is a library's: those keep no state, and need no replay."""
+        homes = {type(each).__module__.partition(".")[0] for each in self._saved.policy.modules()}
+        return not homes <= {"torch", "stable_baselines3", "sb3_contrib", "copycat_env"}
+
     def _training_seeds(self) -> range:
         return self._saved.training_seeds
 

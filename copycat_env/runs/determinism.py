@@ -131,11 +131,12 @@ def users_part(prior: Prior) -> object:
 
 def _is_users_agent(agent: Agent) -> bool:
     is_adapter = type(agent).__module__.startswith("copycat_env.")  # as FunctionAgent is
-    return is_adapter or _is_users(agent)
+    runs_their_code = getattr(agent, "_has_users_code", lambda: True)
+    return (is_adapter and runs_their_code()) or _is_users(agent)
 
 
 def has_users_code(trial: Trial) -> bool:
-    """Whether anything of the user's plays a part: a class, a function or a model."""
+    """Whether anything of the user's plays a part: a class, a function or a model's layer."""
     others = any(map(_is_users, trial.observers.values())) or users_part(trial.instance.prior)
     return _is_users_agent(trial.agent) or bool(others)
 

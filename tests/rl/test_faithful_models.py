@@ -12,6 +12,7 @@ from sb3_contrib import ARS, QRDQN, TQC, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.torch_layers import FlattenExtractor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from copycat_agents import SB3Agent
@@ -19,6 +20,7 @@ from copycat_env import ENV_ID, CopycatError, benchmark, play
 from copycat_env.drivers.batches import play_batch
 from copycat_env.drivers.rounds import play_rounds
 from copycat_env.rl import AutoRecommend, DiscreteArms, LeaderFirst
+from copycat_env.runs import determinism
 from make_samples import GAME, wrapped
 from probes import COPYCAT
 
@@ -144,6 +146,24 @@ class OnlyTheLast(ActorCriticPolicy):
 def test_a_policys_own_distribution_is_the_one_sampled():
     save(PPO(OnlyTheLast, wrapped(DiscreteArms)))
     assert play(wrapped(), "sb3,path=model.zip").transcript.arm_counts.tolist() == [0, 0, 0, 8]
+
+
+class Remembers(FlattenExtractor):
+    total = 0
+
+    def forward(self, seen):
+        self.total = self.total + seen.sum(dim=0)
+        return seen + self.total
+
+
+def test_a_layer_of_ones_own_that_keeps_state_is_found_out_and_a_stock_model_is_spared(monkeypatch):
+    tested = []
+    monkeypatch.setattr(determinism, "refuse_carry_over", tested.append)
+    for options in ({}, {"features_extractor_class": Remembers}):
+        PPO("MlpPolicy", wrapped(), policy_kwargs=options, seed=0).save("model.zip")
+        game = {"instance": "duel,dim=4", "budget": 8, "episodes": 40}
+        (row,) = benchmark("sb3,path=model.zip", [], **game)["results"]
+        assert bool(tested) == bool(options) != row["repeatable"]
 
 
 NETWORK = """
