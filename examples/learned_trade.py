@@ -72,7 +72,7 @@ def main() -> None:
     sizes = {"episodes": args.episodes, "rehearsals": args.rehearsals}
     results = benchmark(agents, OBSERVERS, **GAME, **sizes, seed=SEED, out=args.out, jobs=args.jobs)
     print(
-        "| agent | error rate | copy rate | by | information | bits leaked |",
+        "| agent | error rate | copy rate | her method | information | bits leaked |",
         "|---" * 6 + "|",
         sep="\n",
     )

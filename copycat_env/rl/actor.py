@@ -13,6 +13,7 @@ from .saved import SavedModel
 from .translation import Translator
 
 # A subclass that overrides none of these draws its actions as the stock policy does.
+STOCK_PACKAGES = frozenset({"stable_baselines3", "sb3_contrib", "copycat_env"})
 _ACTING = (
     "predict",
     "_predict",
@@ -152,4 +153,4 @@ def _acts_as_stock(policy: Any) -> bool:
         parts.append((policy.actor, ("forward", "_predict")))
     methods = [getattr(type(part), name, None) for part, names in parts for name in names]
     homes = {method.__module__.partition(".")[0] for method in methods if method}
-    return homes <= {"stable_baselines3", "sb3_contrib", "copycat_env"}
+    return homes <= STOCK_PACKAGES

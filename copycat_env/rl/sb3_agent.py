@@ -13,7 +13,7 @@ from ..envs.policy import follow_batch
 from ..inputs.errors import CopycatError, Unsuitable
 from ..model.problem import Problem
 from ..plugins.sources import search_beside
-from .actor import Actor
+from .actor import STOCK_PACKAGES, Actor
 from .extra import require_sb3
 from .saved import SavedModel
 
@@ -62,14 +62,16 @@ class SB3Agent(StreamedAgent):
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key != "_saved"}
 
+    def _layer_types(self) -> list[type]:
+        return sorted({type(each) for each in self._saved.policy.modules()}, key=str)
+
     def _depends_on(self) -> list[object]:
-        layers = sorted({type(each) for each in self._saved.policy.modules()}, key=str)
-        return [self._model, self._statistics, layers]
+        return [self._model, self._statistics, self._layer_types()]
 
     def _has_users_code(self) -> bool:
         """False if every layer is a library's: those keep no state, and need no replay."""
-        homes = {type(each).__module__.partition(".")[0] for each in self._saved.policy.modules()}
-        return not homes <= {"torch", "stable_baselines3", "sb3_contrib", "copycat_env"}
+        homes = {each.__module__.partition(".")[0] for each in self._layer_types()}
+        return not homes <= STOCK_PACKAGES | {"torch"}
 
     def _training_seeds(self) -> range:
         return self._saved.training_seeds
