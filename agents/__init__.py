@@ -2,25 +2,25 @@
 
 from copycat_env.rl import SB3Agent
 
-from .bayes_gap import BayesGap
+from .baselines.bayes_gap import BayesGap
+from .baselines.dp_se import DPSE
+from .baselines.gse import GSE
+from .baselines.halving import SequentialHalving
+from .baselines.lingape import LinGapE
+from .baselines.peace import Peace
+from .baselines.successive_rejects import SuccessiveRejects
+from .baselines.thompson import ThompsonSampling
+from .baselines.top_two import TopTwo
+from .baselines.ucb1 import UCB1
+from .baselines.ucb_e import UCBE
 from .decoy import Decoy
-from .dp_se import DPSE
 from .feint import Feint
 from .g_optimal import GOptimal
-from .gse import GSE
-from .halving import SequentialHalving
-from .lingape import LinGapE
 from .od_linbai import ODLinBAI
 from .parts.design import g_optimal_design
-from .peace import Peace
 from .per_entry import PerEntry
 from .secure import CodedSecureBAI
 from .shortlist import Shortlist
-from .successive_rejects import SuccessiveRejects
-from .thompson import ThompsonSampling
-from .top_two import TopTwo
-from .ucb1 import UCB1
-from .ucb_e import UCBE
 from .uniform import Uniform
 from .weighing import WeighingDesign
 

@@ -27,7 +27,7 @@ class Feint(BatchAgent):
         bits: the mutual information between the pulls and the best arm that it may give away.
     """
 
-    _caveat = "is tuned on this game's true prior. Under a wrong prior, it can leak much more."
+    caveat = "is tuned on this game's true prior. Under a wrong prior, it can leak much more."
 
     def __init__(self, bits: float = 0) -> None:
         is_valid = isinstance(bits, Real) and not isinstance(bits, bool) and 0 <= bits <= math.inf
@@ -60,7 +60,7 @@ def _require_suitable(problem: Problem) -> None:
             "feint needs linearly independent arms: where they share features, those that leave "
             f"play tell Chloe about the rest; {instead}"
         )
-    if problem.rewards == "empirical":
+    if not (problem.reward_model.is_gaussian or problem.reward_model.is_binary):
         raise Unsuitable(f"feint is tuned on Gaussian or Bernoulli rewards only; {instead}")
     require_budget("feint", problem, problem.n_arms)
 

@@ -27,9 +27,9 @@ class CodedSecureBAI(Agent):
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         if problem.coding == "none":
-            fix = "sums, linear or bounded" + ", on Gaussian rewards" * (
-                problem.rewards != "gaussian"
-            )
+            fix = "sums, linear or bounded"
+            if not problem.reward_model.can_be_summed:
+                fix += ", on Gaussian rewards"
             raise Unsuitable(f"secure pulls sums of arms, which coding=none forbids; use {fix}")
         schedule = halvings(problem.rank)
         length = round_length("secure", problem, schedule)

@@ -85,7 +85,7 @@ _LATE = {
 
 
 def __getattr__(name: str) -> object:
-    if name in ("plugins", "rl") or f"{__name__}.{name}" in moved.MOVED:
+    if name in ("plugins", "rl") or (name not in _LATE and moved.homes_of(f"{__name__}.{name}")):
         return import_module(f".{name}", __name__)
     if name not in _LATE:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 import copycat_agents
+from copycat_env.documents.files import FORMAT
 from copycat_env.model.versions import BEHAVIOUR
 from copycat_env.plugins import registered
-from copycat_env.reports.files import FORMAT
 from copycat_env.suite.games import SUITES, VERSION, play_games
 from copycat_env.suite.standing import shipped_file
 

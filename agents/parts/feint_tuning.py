@@ -128,7 +128,7 @@ class _Simulation:
         self._shares, self._starts = best_shares(self.means), np.arange(episodes) * problem.n_arms
 
     def _rewards(self, means: Floats, pulls: int | Ints, rng: np.random.Generator) -> Floats:
-        if self.problem.rewards == "bernoulli":
+        if self.problem.reward_model.is_binary:
             return np.asarray(rng.binomial(pulls, means.clip(0, 1)) / pulls)
         return means + rng.standard_normal(means.shape) * (self.problem.noise / np.sqrt(pulls))
 

@@ -100,7 +100,7 @@ class BetaPosterior:
     @staticmethod
     def suits(problem: Problem) -> bool:
         """Where arms share features it would ignore them, and the Gaussian posterior is used."""
-        return problem.rewards == "bernoulli" and problem.rank == problem.n_arms
+        return problem.reward_model.is_binary and problem.rank == problem.n_arms
 
     @property
     def means(self) -> Floats:

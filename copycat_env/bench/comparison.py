@@ -2,44 +2,56 @@
 
 from collections.abc import Iterator
 from itertools import combinations
-from typing import Any
 
-Row = dict[str, Any]
+from ..documents.shapes import Pair, Row
 
 LEVEL = 0.05
 
 
-def all_pairs(rows: list[Row], wrong: list[int]) -> list[Row]:
+def all_pairs(rows: list[Row], wrong: list[int]) -> list[Pair]:
     """How each agent's error stands to each later agent's, at each point of a sweep.
 
     `wrong` has, for each row, a bit for each episode in which it erred. The test is McNemar's exact
     one, with Holm's correction for the number of pairs.
     """
+    places = list(_places(rows))
+    counts = [
+        ((wrong[one] & ~wrong[other]).bit_count(), (wrong[other] & ~wrong[one]).bit_count())
+        for one, other in places
+    ]
+    p_values = holm([mcnemar(*each) for each in counts])
+    pairs = []
+    for (one, other), (only_one, only_other), p_value in zip(places, counts, p_values, strict=True):
+        values = (pair for n in (one, other) for pair in rows[n].get("sweep", {}).items())
+        side = "less" if only_one < only_other else "more"
+        pairs.append(
+            Pair(
+                first=rows[one]["agent"],
+                other=rows[other]["agent"],
+                sweep={key: value for key, value in values if value is not None},
+                only_first_errs=only_one,
+                only_other_errs=only_other,
+                p_value=p_value,
+                first_errs=side if p_value < LEVEL else "alike",
+            )
+        )
+    return pairs
+
+
+def mcnemar(only_one: int, only_other: int) -> float:
+    """The two-sided p-value, from the counts of episodes in which just one of the two errs."""
     from scipy.special import bdtr
 
-    pairs, p_values = [], []
-    for one, other in _places(rows):
-        only = [(wrong[a] & ~wrong[b]).bit_count() for a, b in ((one, other), (other, one))]
-        values = (pair for n in (one, other) for pair in rows[n].get("sweep", {}).items())
-        pairs.append(
-            {
-                "first": rows[one]["agent"],
-                "other": rows[other]["agent"],
-                "sweep": {key: value for key, value in values if value is not None},
-                "only_first_errs": only[0],
-                "only_other_errs": only[1],
-            }
-        )
-        p_values.append(min(1.0, 2 * float(bdtr(min(only), sum(only), 0.5))))
-    adjusted = 0.0
-    for rank, place in enumerate(sorted(range(len(pairs)), key=p_values.__getitem__)):
-        adjusted, pair = (
-            max(adjusted, min(1.0, p_values[place] * (len(pairs) - rank))),
-            pairs[place],
-        )
-        side = "less" if pair["only_first_errs"] < pair["only_other_errs"] else "more"
-        pair |= {"p_value": adjusted, "first_errs": side if adjusted < LEVEL else "alike"}
-    return pairs
+    return min(1.0, 2 * float(bdtr(min(only_one, only_other), only_one + only_other, 0.5)))
+
+
+def holm(p_values: list[float]) -> list[float]:
+    """The p-values, corrected for their number. Their order by size is kept."""
+    adjusted, largest = list(p_values), 0.0
+    for rank, place in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
+        largest = max(largest, p_values[place] * (len(p_values) - rank))
+        adjusted[place] = min(1.0, largest)
+    return adjusted
 
 
 def _places(rows: list[Row]) -> Iterator[tuple[int, int]]:

@@ -1,5 +1,6 @@
 """The progress bar."""
 
+import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,8 +21,13 @@ def progress_bar(shown: bool, total: int, done: int) -> Iterator[Callable[[int],
         progress.MofNCompleteColumn(),
         "episodes scored",
         progress.TimeElapsedColumn(),
+        "so far,",
+        progress.TimeRemainingColumn(),
+        "left",
         console=Console(stderr=True),
         transient=True,
+        speed_estimate_period=math.inf,  # a chunk may take longer than the usual 30 s
     ) as bar:
         task = bar.add_task("", total=total, completed=done)
+        bar.advance(task, 0)  # so that the first chunk already gives a speed
         yield lambda episodes: bar.advance(task, episodes)

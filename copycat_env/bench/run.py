@@ -3,40 +3,33 @@
 from __future__ import annotations
 
 import os
-import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
-from functools import cache, partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
+from ..documents.shapes import Document, View
 from ..drivers.threads import one_thread
-from ..engines.local import count_workers, open_engine
-from ..engines.tasks import Engine, Job, Task
-from ..inputs.errors import CopycatError, Unsuitable
-from ..inputs.labels import printable
+from ..engines.local import open_engine
+from ..engines.tasks import Job
+from ..guards.determinism import has_users_code, steady_fingerprint
+from ..inputs.errors import Unsuitable
 from ..instances.instance import Instance
 from ..model.agent import Agent
-from ..model.versions import versions
 from ..observers import Observer
 from ..plugins.lineup import Named, observers_from
 from ..reports.outputs import save_outputs
 from ..reports.results import Results
 from ..runs.checkpoint import Checkpoint
-from ..runs.determinism import Replay, arithmetic, has_users_code, steady_fingerprint
-from ..runs.episode_table import EpisodeTable, Parts
+from ..runs.episode_table import EpisodeTable
 from ..runs.identity import parts_of
+from ..runs.ledger import Ledger
 from ..runs.lock import claimed
-from ..secrecy.evaluator import Evaluator, needs_transcripts
+from ..secrecy.evaluator import needs_transcripts
 from ..trials.dry_run import dry_run
 from ..trials.settings import Settings
-from ..trials.tally import Tally
-from ..trials.trial import CHUNK, Trial
-from .forecast import Forecast
+from ..trials.trial import Trial
+from .chunks import score_trials
 from .planning import plan
-from .progress import progress_bar
 from .summary import results_of, stated_settings
 from .sweeps import Sweep
 from .views import view_of
@@ -85,7 +78,7 @@ def benchmark(
             or `Client`.
         out: a folder for the results and the report. A broken run carries on from it, and a
             finished one can gain agents, values of a sweep and episodes.
-        progress: show a bar, if standard error is a terminal.
+        progress: show a bar with the time that is left, if standard error is a terminal.
         keep_episodes: keep a row for each episode, for `Results.episodes_frame` and, with `out`,
             in episodes.csv.
 
@@ -107,126 +100,67 @@ def carry_out(
     scheduler: object,
     out: str | os.PathLike[str] | None,
     progress: bool,
-    save: Callable[[Path, Results, list[dict[str, Any]]], None],
+    save: Callable[[Path, Document, list[View]], None],
     keep_episodes: bool = False,
 ) -> Results:
     """Play the trials. Unless `strict`, one that its agent declines gets a row with the reason.
 
     With `out`, work is kept there, and in the end `save` is given the results and the views.
     """
-    settings = trials[0].settings
     folder = None if out is None else Path(out)
     work = [Job(each.label, [*parts_of(each).values()], [each, each.problem]) for each in trials]
-    workers, parts = open_engine(jobs, scheduler, work), Parts(folder)
-    with ExitStack() as stack:
-        engine = stack.enter_context(workers)
-        stack.enter_context(one_thread())
-        checkpoint = None
-        if folder is not None:
-            stack.enter_context(claimed(folder))
-            checkpoint = Checkpoint(
-                folder, stated_settings(trials), trials, versions(), keep_episodes
-            )
-            keep_episodes = checkpoint.keeps_episodes
-        views, paces, reasons = _dry_run_each(trials, strict, pictured=out is not None)
-        fingerprint_of = cache(lambda place: steady_fingerprint(trials[place]))
-        for note in (
-            checkpoint.reconcile({n: fingerprint_of(n) for n in paces}) if checkpoint else []
-        ):
-            print(printable(note), file=sys.stderr)
-        tallies = checkpoint.tallies if checkpoint else [Tally() for _ in trials]
-        starts = {place: tallies[place].episodes for place in paces}
-        forecast = Forecast(trials, paces, starts, count_workers(jobs, scheduler))
-        stack.enter_context(forecast)
-        advance = stack.enter_context(
-            progress_bar(progress, len(starts) * settings.episodes, sum(starts.values()))
-        )
+    with (
+        open_engine(jobs, scheduler, work) as engine,
+        one_thread(),
+        _ledger_in(folder, trials, keep_episodes) as ledger,
+    ):
+        views, reasons = _dry_run_each(trials, strict, pictured=folder is not None)
+        playable = {place: trial for place, trial in enumerate(trials) if place not in reasons}
 
-        def record(place: int, chunk: Tally) -> None:
-            chunk.parts += [parts.put(np.concatenate(chunk.records))] if keep_episodes else []
-            before, tallies[place] = tallies[place], tallies[place] + chunk
-            if checkpoint:
-                checkpoint.record(place, before)
-            advance(chunk.episodes)
-            forecast.chunk_done(place, tallies[place].episodes)
-
-        # The tests hold the built-ins to repeating, so only users' code is replayed.
-        replays = {
-            place: Replay(trials[place], fingerprint_of(place), arithmetic())
-            for place in paces
-            if has_users_code(trials[place])
+        # The tests hold the built-ins to repeating, so only a folder has a use for theirs.
+        fingerprints = {
+            place: steady_fingerprint(trial)
+            for place, trial in playable.items()
+            if folder is not None or has_users_code(trial)
         }
-        try:
-            _score(trials, starts, engine, record, replays, keep_episodes)
-        finally:
-            if checkpoint and any(each.episodes for each in tallies):
-                checkpoint.note_state_after_play()
-                with suppress(CopycatError):  # the error that stopped the run is the one to tell
-                    checkpoint.save()
-        results = results_of(trials, tallies, reasons)
-        table = EpisodeTable(parts, trials, tallies) if keep_episodes else None
-        results._episodes = table.columns if table else None
-        if checkpoint and folder is not None:
-            checkpoint.save()
-            save(folder, results, views)
-            if table:
+        ledger.resume(fingerprints)
+
+        score_trials(playable, fingerprints, engine, ledger, progress)
+
+        document = results_of(trials, ledger.tallies, reasons)
+        results = Results(document)
+        if folder is not None:
+            save(folder, document, views)
+        if ledger.keeps_episodes:
+            table = EpisodeTable(ledger.parts, trials, ledger.tallies)
+            results._episodes = table.columns
+            if folder is not None:
                 table.write(folder)
     return results
 
 
+@contextmanager
+def _ledger_in(folder: Path | None, trials: list[Trial], keeps_episodes: bool) -> Iterator[Ledger]:
+    if folder is None:
+        yield Ledger(trials, keeps_episodes)
+    else:
+        with claimed(folder):
+            yield Checkpoint(folder, stated_settings(trials), trials, keeps_episodes)
+
+
 def _dry_run_each(
     trials: list[Trial], strict: bool, pictured: bool
-) -> tuple[list[dict[str, Any]], dict[int, float], dict[int, str]]:
-    """A picture of each agent, and each trial's seconds an episode, or why it cannot run."""
-    views: dict[str, dict[str, Any]] = {}
-    paces, reasons = {}, {}
+) -> tuple[list[View], dict[int, str]]:
+    """A picture of each agent, and by its place, why a trial cannot run."""
+    views, reasons = {}, {}
     for place, trial in enumerate(trials):
         try:
-            first, paces[place] = dry_run(trial)
+            first = dry_run(trial)
         except Unsuitable as reason:
             if strict:
                 raise
             reasons[place] = str(reason)
         else:
-            views |= {trial.label: view_of(trial, first)} if pictured else {}
-    return list(views.values()), paces, reasons
-
-
-def _score(
-    trials: list[Trial],
-    firsts: dict[int, int],
-    engine: Engine,
-    record: Callable[[int, Tally], None],
-    replays: dict[int, Replay],
-    keeps: bool,
-) -> None:
-    """Score each trial from its first unscored episode on. Its chunks are recorded in order."""
-    episodes = trials[0].settings.episodes
-    evaluators: dict[int, Evaluator] = {}
-
-    def task(place: int, first: int) -> Task:
-        chunk = trials[place], evaluators.get(place), first
-        return Task(place, partial(_play_chunk, *chunk, replays.get(place), keeps))
-
-    firsts = {place: first for place, first in firsts.items() if first < episodes}
-    beginnings = engine(task(place, first) for place, first in firsts.items()) if firsts else []
-    for place, (evaluator, chunk) in zip(firsts, beginnings, strict=True):
-        evaluators[place] = evaluator
-        record(place, chunk)
-    rest = {place: range(first + CHUNK, episodes, CHUNK) for place, first in firsts.items()}
-    chunks = engine(task(n, first) for n in rest for first in rest[n]) if firsts else []
-    for place, (_, chunk) in zip((n for n in rest for _ in rest[n]), chunks, strict=True):
-        record(place, chunk)
-
-
-def _play_chunk(
-    trial: Trial, evaluator: Evaluator | None, first: int, replay: Replay | None, keeps: bool
-) -> tuple[Evaluator | None, Tally]:
-    """The chunk's tally, after the evaluator if that had to be prepared for it."""
-    made = None
-    if evaluator is None:
-        made, chunk = trial.begin(first, keeps)
-    else:
-        chunk = trial.score(evaluator, first, keeps)
-    is_last = first + CHUNK >= trial.settings.episodes
-    return made, replay.checked(chunk, is_last) if replay else chunk
+            if pictured:
+                views[trial.label] = view_of(trial, first)
+    return list(views.values()), reasons

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..documents.shapes import Point
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.labels import brief
 from ..inputs.specs import Value, options_of, parse_spec, parse_value
@@ -17,7 +18,6 @@ from ..model.problem import Problem
 from ..plugins.names import agent_options, guarded, varied_agent
 
 Sweep = str | Iterable[str] | Mapping[str, Iterable[Value | Instance]]
-Point = dict[str, Value]
 
 SEEDS = ("seed", "run_seed")  # the first is the run's only if no instance or agent has that option
 _SETTINGS = ("budget", "noise", "coding")

@@ -1,9 +1,8 @@
 """A small picture of what Chloe sees in one episode, as numbers."""
 
-from typing import Any
-
 import numpy as np
 
+from ..documents.shapes import View
 from ..trials.episodes import Outcome
 from ..trials.trial import Trial
 
@@ -11,7 +10,7 @@ _MOST_ARMS = 32
 _COLUMNS = 96
 
 
-def view_of(trial: Trial, outcome: Outcome) -> dict[str, Any]:
+def view_of(trial: Trial, outcome: Outcome) -> View:
     """The best and the most-pulled arms, each with its mean coefficient in slices of the budget.
 
     The size is the mean of |coefficient|, so that signs do not cancel; the sign is the commoner.

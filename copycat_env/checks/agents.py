@@ -40,7 +40,7 @@ def examine_agent(agent: Agent) -> Findings:
         if even:
             _check_fairness(agent, even[0], findings)
     if plays_batches(agent):
-        gaussian = [each for each in [*even, *noisy] if each.rewards == "gaussian"]
+        gaussian = [each for each in [*even, *noisy] if each.reward_model.is_gaussian]
         _check_batches(agent, gaussian or noisy[:1], findings)
     return findings
 
@@ -60,7 +60,7 @@ def _play_everything(agent: Agent, findings: Findings) -> list[Problem]:
     declined = 0
     for description, instance in awkward_instances().items():
         repeated = False
-        for coding in RULES if instance.rewards == "gaussian" else ["none"]:
+        for coding in RULES if instance.problem().reward_model.can_be_summed else ["none"]:
             # The long budget, which is slow for a pull-by-pull learner, is tried under one rule.
             for budget in _BUDGETS if coding == "linear" else _BUDGETS[:-1]:
                 problem = instance.problem(budget, coding=coding)
@@ -112,8 +112,8 @@ def _check_small_budget(agent: Agent, findings: Findings) -> None:
 
 def _check_fairness(agent: Agent, problem: Problem, findings: Findings) -> None:
     """When all the arms are equal, the first should be recommended no more than its share."""
-    is_gaussian = problem.rewards == "gaussian"
-    n_arms, equal = problem.n_arms, np.full(problem.dim, 0 if is_gaussian else 0.5)
+    n_arms, model = problem.n_arms, problem.reward_model
+    equal = np.full(problem.dim, 0.5 if model.is_bounded else 0)
 
     def firsts(noise: float, episodes: int) -> int | None:
         game = Problem(
@@ -132,7 +132,7 @@ def _check_fairness(agent: Agent, problem: Problem, findings: Findings) -> None:
             f"{_FAIRNESS_EPISODES} episodes; break ties at random with rng, and do not default "
             "to arm 0.",
         )
-    elif is_gaussian and firsts(0.0, 60):
+    elif model.is_gaussian and firsts(0.0, 60):
         findings.notes.append(
             "Without noise, exact ties go to the first arm, as np.argmax gives them; "
             "rng.choice(np.flatnonzero(means == means.max())) has no such bias."

@@ -35,8 +35,9 @@ def check_separate(agent: BatchAgent, problem: Problem, findings: Findings) -> N
     is_watched = rng.permutation(np.arange(_EPISODES) % 2 == 0)
     is_watched[[0, -1]] = False  # the rows that are likeliest to be copied
     loud = problem.prior.sample(rng)
-    if has_drawn := problem.rewards != "gaussian":  # a round's rewards take more or fewer draws
-        loud = loud - problem.prior.sample(rng)  # and they are bounded, so signs must differ
+    has_drawn = not problem.reward_model.is_gaussian  # a round's rewards take more or fewer draws
+    if problem.reward_model.is_bounded:  # so signs must differ
+        loud = loud - problem.prior.sample(rng)
     loud = 10 * loud * (problem.noise + problem.prior.scale) / np.abs(problem.arms @ loud).max()
     quiet = problem.prior.sample(rng, _EPISODES) * min(1, 0.3 * problem.noise / problem.prior.scale)
     thetas = [np.where(is_watched[:, None], quiet, each) for each in (loud, -loud / 10)]

@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import TypeVar
 
 from ..drivers.global_streams import global_state
+from ..guards.variables import Variables
 from ..inputs.errors import Rule
-from ..trials.carry_over import Variables
 from .findings import Findings
 
 Plugin = TypeVar("Plugin")

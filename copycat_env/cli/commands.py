@@ -15,6 +15,9 @@ from ..bench.planning import plan
 from ..bench.replay import replay
 from ..bench.run import benchmark
 from ..checks import examine
+from ..documents.files import blamed_on, read_document, write_document
+from ..documents.shapes import Document
+from ..documents.upgrade import upgrade
 from ..inputs.errors import CopycatError, PluginFault
 from ..inputs.labels import printable
 from ..inputs.specs import options_of
@@ -23,7 +26,6 @@ from ..logs.auditing import audit
 from ..model.coding import RULES
 from ..plugins import registered
 from ..plugins.lineup import observers_from
-from ..reports.files import damaged, read_document, write_document
 from ..reports.outputs import PAGE, SHEET, STANDING, report
 from ..reports.results import Results
 from ..secrecy.evaluator import needs_transcripts
@@ -110,14 +112,14 @@ def _bench(args: Namespace) -> None:
 def _suite(args: Namespace) -> None:
     suite = suite_for(args.suite_version, args.out)
 
-    def save(folder: Path, results: Results) -> None:
+    def save(folder: Path, results: Document) -> None:
         write_document(folder / STANDING, found := standing(results, suite), indent=1)
         draw_standing(folder, found)
 
     jobs = args.jobs if args.jobs is not None else 1 if args.scheduler else -1
     with redirect_stdout(sys.stderr):
         results = play_games(args.agent, None, jobs, args.scheduler, args.out, save, suite)
-    found = standing(results, suite)
+    found = standing(upgrade(results), suite)
     print(json.dumps(found, indent=1) if args.json else text_of(found))
     if args.out is not None:
         _tell(f"The report is {Path(args.out) / PAGE}")
@@ -141,10 +143,8 @@ def _report(args: Namespace) -> None:
     elif args.columns is not None:
         raise CopycatError(f"a suite's columns are fixed; leave out --columns, or use its {SHEET}")
     else:
-        try:
+        with blamed_on(folder / STANDING):
             draw_standing(folder, read_document(folder / STANDING), args.rename, args.width)
-        except (LookupError, TypeError, AttributeError) as error:
-            raise damaged(folder / STANDING, error) from None
     print(printable(f"The report is {folder / PAGE}"))
 
 

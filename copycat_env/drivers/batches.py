@@ -14,11 +14,10 @@ from ..inputs.errors import CopycatError
 from ..model.batch_pulls import BatchPulls
 from ..model.coding import largest_in_rows
 from ..model.problem import Problem
-from ..model.rewards import reward_model
 from ..model.transcript import Transcript
 from .batch_agent import BatchAgent, BatchPlay, StreamedAgent
 from .batch_record import Round, Step, as_rows, transcripts_of
-from .protocol import run_generator
+from .protocol import NO_ANSWER, CutShort, limited, run_generator
 from .referee import Referee
 from .rounds import thetas_of
 from .streams import SCORED, stream
@@ -40,8 +39,9 @@ def most_runs(problem: Problem, agent: BatchAgent, seed: int, theta: Floats | No
     """How many runs to allow for, if the first episode has rounds and ends in few steps."""
     with suppress(CopycatError):  # the run itself will tell of a fault
         limit = min(problem.budget // _SLACK, _MOST_PROBED)
-        steps = play_batch(problem, agent, seed, range(1), theta=theta, most_steps=limit).steps
-        if any(isinstance(each, Round) for each in steps):
+        batch = play_batch(problem, agent, seed, range(1), theta=theta, most_steps=limit)
+        steps, has_ended = batch.steps, batch.recommendations[0] != NO_ANSWER
+        if has_ended and any(isinstance(each, Round) for each in steps):
             return _SLACK * sum(len(x.arms) if isinstance(x, Round) else x.size for x in steps)
     return None
 
@@ -77,7 +77,7 @@ def play_batch(
     """Play these episodes. Their θs, and the noise of single pulls, are as for any other agent.
 
     `theta` is one for all, or a row for each. Unless `watched`, the pulls are not recorded.
-    Any more than `most_steps` raise `CopycatError`.
+    An agent that asks for more than `most_steps` is cut short.
     """
     episodes, n_arms = len(numbers), problem.n_arms
     if theta is None:
@@ -85,7 +85,7 @@ def play_batch(
     means = np.broadcast_to(theta @ problem.arms.T, (episodes, n_arms)).copy()
     thetas, gaps = np.broadcast_to(theta, (episodes, problem.dim)), means.max(1)[:, None] - means
     batch = Batch(thetas, means, np.zeros(episodes, dtype=bool), np.zeros(episodes))
-    model = reward_model(problem)
+    model = problem.reward_model
     variates = _variates(problem, (stream(seed, phase, number, "noise") for number in numbers))
     # Making a stream for each episode would cost more than a few rounds do.
     round_noise = stream(seed, phase, numbers[0], "noise").spawn(1)[0]
@@ -106,8 +106,6 @@ def play_batch(
         return np.where(counts > 0, rewards, 0.0)
 
     def answer(pulls: BatchPulls) -> Floats:
-        if most_steps is not None and len(batch.steps) >= most_steps:
-            raise CopycatError("this agent takes many steps")
         if pulls.counts is not None:
             return answer_round(pulls.counts)
         played: Any = pulls.arms
@@ -139,7 +137,10 @@ def play_batch(
         return agent.play_batch(problem, batch.streams[0], episodes)
 
     referee = Referee(agent, problem, episodes)
-    batch.recommendations = referee.recommendations(run_generator(start, referee, answer))
+    batch.recommendations = np.full(episodes, NO_ANSWER)
+    with suppress(CutShort):
+        answers = run_generator(start, referee, limited(answer, most_steps))
+        batch.recommendations = referee.recommendations(answers)
     batch.pulls = np.broadcast_to(problem.budget - referee.left, episodes)
     return batch
 
@@ -147,6 +148,6 @@ def play_batch(
 def _variates(problem: Problem, unmade: Iterable[np.random.Generator]) -> Iterator[Floats]:
     """The rewards' randomness at each step, drawn in blocks from each episode's own stream."""
     streams = list(unmade)
-    model, steps = reward_model(problem), min(problem.budget, 1 + _BLOCK // len(streams), 4096)
+    model, steps = problem.reward_model, min(problem.budget, 1 + _BLOCK // len(streams), 4096)
     while True:
         yield from np.array([model.variates(rng, steps) for rng in streams]).T.copy()

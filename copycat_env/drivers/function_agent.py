@@ -34,6 +34,8 @@ class FunctionAgent(Agent):
             the mean reward.
     """
 
+    wraps_code = True
+
     def __init__(self, learner: Learner) -> None:
         need = "FunctionAgent takes a function learner(problem, pull, rng)"
         if inspect.isgeneratorfunction(learner):
@@ -47,9 +49,9 @@ class FunctionAgent(Agent):
         self.learner = learner
 
     @property
-    def _function_name(self) -> str:
-        if type(self) is not FunctionAgent:
-            return type(self).__name__
+    def default_label(self) -> str | None:  # type: ignore[override]
+        if type(self) is not FunctionAgent:  # a subclass has a name of its own
+            return None
         function = getattr(self.learner, "func", self.learner)  # of a functools.partial
         return str(getattr(function, "__name__", type(function).__name__))
 

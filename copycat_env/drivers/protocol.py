@@ -1,5 +1,6 @@
 """The exchange with an agent, in which every request is checked before it is answered."""
 
+import itertools
 import traceback
 from collections.abc import Callable
 from typing import Any
@@ -13,6 +14,24 @@ from ..model.problem import Problem
 from ..model.pulls import Pulls
 from .function_agent import FunctionAgent
 from .referee import Referee
+
+NO_ANSWER = -1  # in place of the recommendation of an episode that was cut short
+
+
+class CutShort(Exception):
+    """An episode has had all the steps that it was allowed."""
+
+
+def limited(answer: Callable[[Any], Floats], most_steps: int | None) -> Callable[[Any], Floats]:
+    """`answer`, for so many requests. The next one raises `CutShort`."""
+    steps = itertools.count(1)
+
+    def counted(pulls: Any) -> Floats:
+        if most_steps is not None and next(steps) > most_steps:
+            raise CutShort
+        return answer(pulls)
+
+    return answer if most_steps is None else counted
 
 
 def run_episode(

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 
@@ -11,10 +12,10 @@ from ..inputs.arrays import Floats
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..model.pulls import Pulls
-from ..model.rewards import check_probabilities, reward_model
+from ..model.rewards import check_probabilities
 from ..model.transcript import Transcript
 from ..model.verdict import verdict
-from .protocol import run_episode
+from .protocol import NO_ANSWER, CutShort, limited, run_episode
 from .streams import PAIRED, SCORED, TWIN, stream
 
 
@@ -25,7 +26,7 @@ class Rounds:
     means: Floats
     batches: list[Pulls] = field(default_factory=list)  # as played
     altered: bool = False  # whether the coding rule changed an action
-    recommendation: int = -1
+    recommendation: int = NO_ANSWER
     pulls: int = 0
     regret: float = 0.0  # cumulative; NaN once a pull is not of one plain arm
 
@@ -42,7 +43,7 @@ class Rounds:
 def theta_of(problem: Problem, seed: int, phase: str, episode: int) -> Floats:
     """The θ that the prior gives an episode, whoever plays it."""
     theta = problem.prior.sample(stream(seed, phase, episode, "theta"))
-    if problem.rewards == "bernoulli":
+    if problem.reward_model.is_bounded:
         check_probabilities(problem.arms @ theta, "the prior")
     return theta
 
@@ -60,10 +61,12 @@ def play_rounds(
     phase: str = SCORED,
     theta: Floats | None = None,
     means: Floats | None = None,
+    most_steps: int | None = None,
 ) -> Rounds:
     """Play one episode, drawing each action's mean reward directly. θ is the prior's by default.
 
-    A caller that has worked out the arms' `means` under `theta` may pass them.
+    A caller that has worked out the arms' `means` under `theta` may pass them. An agent that asks
+    for more than `most_steps` is cut short.
     """
     if theta is None:
         theta = theta_of(problem, seed, phase, episode)
@@ -72,7 +75,7 @@ def play_rounds(
     ties = stream(seed, phase, episode, "ties") if phase in (PAIRED, TWIN) else noise
 
     mean_of, record = rounds.means.item, rounds.batches.append  # looked up once, for speed
-    model, top = reward_model(problem), float(rounds.means.max())
+    model, top = problem.reward_model, float(rounds.means.max())
 
     def answer(pulls: Pulls) -> Floats:
         if (arm := pulls.only_arm) >= 0:  # the same draw as below, without arrays
@@ -104,7 +107,8 @@ def play_rounds(
         return np.array(means)
 
     rng = stream(seed, phase, episode, "agent")
-    rounds.recommendation = run_episode(agent, problem, rng, answer)
+    with suppress(CutShort):
+        rounds.recommendation = run_episode(agent, problem, rng, limited(answer, most_steps))
     return rounds
 
 

@@ -32,13 +32,6 @@ def open_engine(
     return nullcontext(this_process) if jobs == 1 else Dispatcher(work, partial(_joblib, jobs))
 
 
-def count_workers(jobs: int, scheduler: object) -> int:
-    """About how many tasks will run at once. Of a cluster that is unknown, and taken as many."""
-    if scheduler is not None:
-        return 1024
-    return int(jobs) if jobs != -1 else os.cpu_count() or 1
-
-
 def _become_worker(parent: int, surroundings: int) -> None:
     """Leave Ctrl-C and standard output to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)

@@ -12,13 +12,14 @@ from numpy.typing import ArrayLike
 from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
+from ..inputs.specs import options_of
 from ..instances.instance import Instance
 from ..model.coding import Action
 from ..model.transcript import Transcript, transcript_of
 from ..model.verdict import recommendation, verdict
 from ..observers import Observer
 from .belief import Belief, Observation
-from .options import METADATA, Game
+from .options import METADATA, Game, UnknownOption, instance_from
 from .rendering import render
 from .seeding import Seeded
 from .spec import Specified
@@ -91,20 +92,11 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
         render_mode: str | None = None,
         **misspelt: object,
     ) -> None:
-        self._game = Game(
-            instance,
-            arms,
-            theta,
-            budget,
-            noise,
-            coding,
-            objective,
-            secrecy_weight,
-            observer,
-            render_mode,
-            **misspelt,
-        )
-        self.problem = self._game.problem
+        if misspelt:
+            raise UnknownOption.of(next(iter(misspelt)), options_of(LinearBanditCopycatEnv))
+        chosen = instance_from(instance, arms, theta)
+        self.problem = chosen.problem(budget, noise, coding)
+        self._game = Game(chosen, self.problem, objective, secrecy_weight, observer, render_mode)
         self.render_mode = self._game.render_mode
         self.observation_space, self.action_space = self._game.spaces()
         self._seed: int | None = None
@@ -172,7 +164,7 @@ class LinearBanditCopycatEnv(Seeded, Specified, Watched, gym.Env[Observation, Ac
         self._steps += 1
         if self._resting:
             return self._belief.observation(), 0.0, False, False, self._silence()
-        model = self._game.reward_model
+        model = problem.reward_model
         payoff = model.rewards(float(self._means.dot(played)), model.variates(self._noise))
         self._belief.update(played, payoff)
         if self._game.posterior is not None:

@@ -1,8 +1,7 @@
 """The options that the single and the vector environment share."""
 
 import warnings
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +13,10 @@ from ..drivers.streams import SCORED
 from ..inputs.arrays import Floats, Ints
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import real
-from ..inputs.specs import options_of
 from ..instances.catalogue import make_instance
 from ..instances.instance import Instance
 from ..model.coding import Action
-from ..model.rewards import RewardModel, reward_model
+from ..model.problem import Problem
 from ..model.transcript import Transcript
 from ..model.verdict import best_arms
 from ..observers.base import Observer, suspicion
@@ -34,12 +32,25 @@ class UnknownOption(CopycatError, TypeError):
     """Has the type and the words of Python's own error: TorchRL tries keywords by those."""
 
     @classmethod
-    def of(cls, name: str) -> "UnknownOption":
+    def of(cls, name: str, known: Iterable[str]) -> "UnknownOption":
         """The error for this keyword."""
-        advice = str(unknown("environment option", name, options_of(Game)))
+        advice = str(unknown("environment option", name, known))
         if name == "autoreset_mode":
             advice = 'give it to make_vec as vector_kwargs={"autoreset_mode": ...}'
         return cls(f"unexpected keyword argument {name!r}: {advice}")
+
+
+def instance_from(
+    instance: str | Instance | None, arms: ArrayLike | None, theta: ArrayLike | None
+) -> Instance:
+    """The instance that an environment's options name, or spell out."""
+    if arms is None:
+        if theta is not None:
+            raise CopycatError("theta needs arms to go with it; give both")
+        return make_instance("duel" if instance is None else instance)
+    if instance is not None:
+        raise CopycatError("give either instance or arms, not both")
+    return Instance(arms, theta)
 
 
 class Game:
@@ -50,24 +61,13 @@ class Game:
 
     def __init__(
         self,
-        instance: str | Instance | None = None,
-        arms: ArrayLike | None = None,
-        theta: ArrayLike | None = None,
-        budget: int = 2000,
-        noise: float | None = None,
-        coding: str | None = None,
-        objective: str = "payoff",
-        secrecy_weight: float = 0.0,
-        observer: str | Observer = "count",
-        render_mode: str | None = None,
-        **others: object,
+        instance: Instance,
+        problem: Problem,
+        objective: str,
+        secrecy_weight: float,
+        observer: str | Observer,
+        render_mode: str | None,
     ) -> None:
-        if others:
-            raise UnknownOption.of(next(iter(others)))
-        if arms is not None and instance is not None:
-            raise CopycatError("give either instance or arms, not both")
-        if arms is None and theta is not None:
-            raise CopycatError("theta needs arms to go with it; give both")
         if objective not in OBJECTIVES:
             raise unknown("objective", objective, OBJECTIVES)
         if render_mode is not None and render_mode not in METADATA["render_modes"]:
@@ -75,11 +75,7 @@ class Game:
         self.secrecy_weight = real("secrecy_weight", secrecy_weight, 0, 1e6)
         if self.secrecy_weight and objective != "identify":
             raise CopycatError('secrecy_weight counts only with objective="identify"; add that')
-        if arms is None:
-            self.instance = make_instance("duel" if instance is None else instance)
-        else:
-            self.instance = Instance(arms, theta)
-        self.problem = self.instance.problem(budget, noise, coding)
+        self.instance, self.problem = instance, problem
         self.pays_each_pull = objective == "payoff"
         self.observer = make_observer(observer)
         self.render_mode = render_mode
@@ -94,11 +90,6 @@ class Game:
         from ..transport.standalone_pickle import Carried
 
         return vars(self) | {"observer": Carried(self.observer)}
-
-    @cached_property
-    def reward_model(self) -> RewardModel:
-        """How a pull's payoff is drawn."""
-        return reward_model(self.problem)
 
     def spaces(self) -> tuple[Space[Any], Space[Any]]:
         """The observation space and the action space."""
@@ -119,7 +110,7 @@ class Game:
         self.posterior = BestArmPosterior(self.problem)
         if self.instance.theta is not None:
             doubt = "the instance has one true θ, which the posterior does not know"
-        elif self.problem.rewards != "gaussian":
+        elif not self.problem.reward_model.is_gaussian:
             doubt = "the rewards are taken for Gaussian ones"
         elif not self.posterior.is_exact:
             doubt = "the prior is replaced by a Gaussian of the same mean and covariance"

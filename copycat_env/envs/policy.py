@@ -85,7 +85,7 @@ class PolicyAgent(StreamedAgent):
     """
 
     batched = False
-    _reads_observations = True
+    reads_observations = wraps_code = True
 
     def __init__(self, policy: Policy, batched: bool = False) -> None:
         self.policy, self.batched = policy, batched

@@ -97,7 +97,7 @@ def play(env: gym.Env[Any, Any], agent: Agent | str, seed: int | None = None) ->
             step(np.zeros(n_arms))
         info = step(np.eye(1, n_arms, recommended)[0], last=True)
         is_altered |= not np.array_equal(seen, inner._belief.observation())
-        if is_altered and getattr(player, "_reads_observations", False):
+        if is_altered and player.reads_observations:
             warnings.warn(
                 f"{name_of(player)} was shown the raw observations, and not the wrappers'; "
                 "to show it those, play a plain PolicyAgent(function)",

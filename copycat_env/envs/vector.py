@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,20 +10,19 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats, numbers
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_SEED, MAX_VECTOR_ENTRIES, whole
-from ..instances.instance import Instance
 from ..model.coding import Action, boxed, largest_in_rows
 from ..model.transcript import Transcript, transcript_of
 from ..model.transcripts import Transcripts
 from ..model.verdict import verdict
-from ..observers import Observer
 from .belief import Belief, Observation
-from .options import METADATA, Game
+from .environment import LinearBanditCopycatEnv
+from .options import METADATA
 from .rendering import render
 from .seeding import Seeded
 from .spec import Specified
@@ -59,37 +59,14 @@ class LinearBanditCopycatVectorEnv(
         self,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        *,
-        instance: str | Instance | None = None,
-        arms: ArrayLike | None = None,
-        theta: ArrayLike | None = None,
-        budget: int = 2000,
-        noise: float | None = None,
-        coding: str | None = None,
-        objective: str = "payoff",
-        secrecy_weight: float = 0.0,
-        observer: str | Observer = "count",
-        render_mode: str | None = None,
-        **misspelt: object,
+        **options: Any,
     ) -> None:
         if autoreset_mode not in (AutoresetMode.NEXT_STEP, AutoresetMode.NEXT_STEP.value):
             raise CopycatError(
                 f"these copies reset on the next step; for {autoreset_mode}, {_USE_SYNC} "
                 'and vector_kwargs={"autoreset_mode": ...}'
             )
-        self._game = Game(
-            instance,
-            arms,
-            theta,
-            budget,
-            noise,
-            coding,
-            objective,
-            secrecy_weight,
-            observer,
-            render_mode,
-            **misspelt,
-        )
+        self._game = LinearBanditCopycatEnv(**options)._game
         self.problem = self._game.problem
         most = MAX_VECTOR_ENTRIES // (self.problem.n_arms * self.problem.rank + _NOISE_BLOCK)
         self.num_envs = whole("num_envs, for arms of this size,", num_envs, 1, most)
@@ -100,6 +77,11 @@ class LinearBanditCopycatVectorEnv(
         self._episodes: list[tuple[int, int]] = []  # each copy's seed and episode number
         self._belief = Belief(self.problem, self.num_envs)
         self._actions: list[Action] = []
+
+    # So that `help` and a notebook show the single environment's options in place of **options.
+    _own = [*inspect.signature(__init__).parameters.values()][:-1]
+    _shared = inspect.signature(LinearBanditCopycatEnv).parameters.values()
+    vars(__init__)["__signature__"] = inspect.Signature([*_own, *_shared], return_annotation=None)
 
     def reset(
         self,
@@ -173,7 +155,7 @@ class LinearBanditCopycatVectorEnv(
         place = self._belief.pulls % _NOISE_BLOCK
         size = min(_NOISE_BLOCK - place, self.steps_left)
         self._draws = np.zeros((place + size, self.num_envs))
-        model = self._game.reward_model
+        model = self.problem.reward_model
         self._draws[place:] = np.array([model.variates(rng, size) for rng in self._noise]).T
 
     def _tie_breaker(self, copy: int) -> np.random.Generator:
@@ -214,7 +196,7 @@ class LinearBanditCopycatVectorEnv(
         if place == 0:
             self._draw_noise()
         expected = np.einsum("nk,nk->n", played, self._means)
-        payoffs = self._game.reward_model.rewards(expected, self._draws[place])
+        payoffs = self.problem.reward_model.rewards(expected, self._draws[place])
         self._belief.update(played.T, payoffs)
         self._actions.append(played.copy())
         if self._game.posterior is not None:

@@ -21,8 +21,8 @@ from ..model.priors import (
     checked_draw,
     is_built_in,
 )
-from ..model.problem import Problem, check_rewards
-from ..model.rewards import check_probabilities
+from ..model.problem import Problem
+from ..model.rewards import check_probabilities, check_rewards, reward_kind
 from ..model.verdict import best_arms
 
 
@@ -64,7 +64,7 @@ class Instance(ReadOnly):
         prior: Prior | Callable[[np.random.Generator], ArrayLike] | None = None,
         rewards: str = "gaussian",
     ) -> None:
-        is_bernoulli = check_rewards(rewards, prior) == "bernoulli"
+        kind = check_rewards(rewards, prior)
         matrix = arm_matrix(arms)
         n_arms, dim = matrix.shape
         true_theta = None if theta is None else finite("theta", theta)
@@ -77,18 +77,17 @@ class Instance(ReadOnly):
         names = tuple(map(str, range(n_arms) if labels is None else labels))
         if len(names) != n_arms:
             raise CopycatError(f"give one label for each of the {n_arms} arms; got {len(names)}")
-        if is_bernoulli and true_theta is not None:
+        if kind.is_bounded and true_theta is not None:
             check_probabilities(matrix @ true_theta, "theta")
         if prior is None:
-            prior = (bernoulli_prior if is_bernoulli else default_prior)(matrix, true_theta)
+            prior = (bernoulli_prior if kind.is_bounded else default_prior)(matrix, true_theta)
         prior = users_prior(prior, matrix)
-        if is_bernoulli:
+        if kind.is_bounded:
             check_probabilities(prior.sample(np.random.default_rng(0), 100) @ matrix.T, "the prior")
-        own_noise = 0.5 if is_bernoulli else 1.0
         self.__dict__.update(
             arms=matrix,
             theta=true_theta,
-            noise=_noise(noise, own_noise, "Bernoulli" if is_bernoulli else None),
+            noise=_noise(noise, kind.default_noise, rewards if kind.is_bounded else None),
             labels=names,
             name=name,
             notes=tuple(notes),
@@ -110,10 +109,11 @@ class Instance(ReadOnly):
         Returns:
             Its public part, which agents and observers are given.
         """
-        is_gaussian = self.rewards == "gaussian"
-        level = _noise(noise, self.noise, None if is_gaussian else self.rewards.title())
-        rule = ("linear" if is_gaussian else "none") if coding is None else coding
-        return Problem(self.arms, budget, level, rule, self.prior, self.rewards)
+        kind = reward_kind(self.rewards)
+        level = _noise(noise, self.noise, None if kind.is_gaussian else self.rewards)
+        if coding is None:
+            coding = "linear" if kind.can_be_summed else "none"
+        return Problem(self.arms, budget, level, coding, self.prior, self.rewards)
 
     @property
     def best_label(self) -> str | None:
@@ -127,8 +127,8 @@ class Instance(ReadOnly):
 def _noise(given: float | None, own: float, fixed_by: str | None) -> float:
     if given is not None and real("noise", given, 0) != own and fixed_by:
         raise CopycatError(
-            f"{fixed_by} rewards have a noise of their own, of scale {own:.3g}, so it cannot be "
-            "set; leave out noise, or change the budget to make the game harder"
+            f"{fixed_by.title()} rewards have a noise of their own, of scale {own:.3g}, so it "
+            "cannot be set; leave out noise, or change the budget to make the game harder"
         )
     return own if given is None else float(given)
 

@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from ..documents.files import FORMAT
 from ..drivers.threads import one_thread
 from ..inputs.arrays import Ints
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
 from ..inputs.limits import MAX_SEED, whole
-from ..instances.tables.table import Choice, Choices, counted
 from ..model.problem import Problem
 from ..model.transcript import has_sums
 from ..model.versions import versions
 from ..observers import Observer
 from ..plugins.lineup import Named, observers_from
-from ..reports.files import FORMAT
 from ..reports.results import Results
 from ..secrecy.conformal import checked_coverage, least_calibration
 from ..secrecy.evaluator import may_understate
+from ..sheets.table import Choice, Choices, counted
 from .blind import fits_prior, logged_prior
 from .columns import Layout
 from .cross_fitting import FOLDS, cross_fitted

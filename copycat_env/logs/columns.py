@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..inputs.errors import CopycatError
-from ..instances.tables.cells import key_of
-from ..instances.tables.table import Choice, Choices, Column, Table, some
+from ..sheets.cells import key_of
+from ..sheets.table import Choice, Choices, Column, Table, some
 from .labels import Labels
 from .order import tells_when
 

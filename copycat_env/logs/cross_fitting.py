@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..documents.figures import BITS_LEAKED, BITS_LEFT, INFORMATION
 from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Ints
 from ..model.priors import Logged
@@ -30,7 +31,7 @@ def cross_fitted(
     observers: dict[str, Observer],
     coverage: float,
     seed: int,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """The secrecy figures of these episodes. Those of one group are never in two folds."""
     places = deal(groups, FOLDS, stream(seed, "audit", 0, "deal"))
     folds = [[episodes[n] for n in fold] for fold in places]
@@ -62,9 +63,10 @@ def cross_fitted(
     if isinstance(problem.prior, Logged):
         total["prior"] = blind_tally(problem, problem.prior, coverage)
     row = secrecy_figures(total, _strongest(tallies), problem.n_arms, design_effects=effects)
-    for stem in ("equivocation", "leaked", "information") if row["copy_rate"] is not None else ():
-        most = max(math.log2(problem.n_arms), row[f"{stem}_bits"])  # few groups widen them far
-        row[f"{stem}_interval"] = [min(each, most) for each in row[f"{stem}_interval"]]
+    for figure in (BITS_LEFT, BITS_LEAKED, INFORMATION):
+        if figure.is_in(row):
+            most = max(math.log2(problem.n_arms), figure.of(row))  # few groups widen them far
+            row[figure.interval] = [min(each, most) for each in figure.interval_of(row)]
     return row
 
 

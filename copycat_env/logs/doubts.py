@@ -1,8 +1,8 @@
 """Warnings about a table that was read, but may not mean what it was taken to."""
 
 from ..inputs.arrays import Mask
-from ..instances.tables.cells import quoted
-from ..instances.tables.table import Column, some
+from ..sheets.cells import quoted
+from ..sheets.table import Column, some
 from .columns import ColumnFinder
 from .cross_fitting import FOLDS
 from .labels import Labels

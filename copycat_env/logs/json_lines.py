@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
+from ..documents.files import check_format
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, MAX_DIM, MAX_FILE_BYTES, MAX_LOG_CELLS, whole
 from ..inputs.specs import parse_spec
 from ..instances.catalogue import INSTANCES, make_instance
 from ..instances.instance import Instance
-from ..instances.tables.table import Choices
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
-from ..reports.files import check_format
 from ..secrecy.scoring import LabelledEpisode
+from ..sheets.table import Choices
 
 _ARM_KEYS = ("instance", "arms", "n_arms")
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..inputs.arrays import Ints
-from ..instances.tables.cells import Cell, is_missing, text_of
-from ..instances.tables.table import Column
+from ..sheets.cells import Cell, is_missing, text_of
+from ..sheets.table import Column
 
 JOINER = " / "  # between the parts of a label that several columns make
 # These may say that a value is missing, but an arm or a condition may also be called so.

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..inputs.arrays import Floats, Ints
 from ..inputs.errors import CopycatError
-from ..instances.tables.cells import Cell, text_of
-from ..instances.tables.numerals import numeral
-from ..instances.tables.table import Column, Table
+from ..sheets.cells import Cell, text_of
+from ..sheets.numerals import numeral
+from ..sheets.table import Column, Table
 
 _EARLIEST = 1e8  # seconds since 1970; anything less is no reading of a clock
 

@@ -13,13 +13,13 @@ from ..inputs.arrays import Mask
 from ..inputs.errors import CopycatError
 from ..inputs.limits import MAX_DIM, MAX_LOG_CELLS
 from ..instances.instance import Instance
-from ..instances.tables.cells import key_of, quoted
-from ..instances.tables.intake import blaming, from_source
 from ..instances.tables.reading import names_among
-from ..instances.tables.table import Choice, Choices, Column, Table, counted, long_rows, some
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..secrecy.scoring import LabelledEpisode
+from ..sheets.cells import key_of, quoted
+from ..sheets.intake import blaming, from_source
+from ..sheets.table import Choice, Choices, Column, Table, counted, long_rows, some
 from .columns import ColumnFinder, Layout
 from .doubts import doubts_about, related_runs
 from .json_lines import Log

@@ -5,9 +5,9 @@ import re
 import numpy as np
 
 from ..inputs.errors import CopycatError
-from ..instances.tables.cells import key_of, quoted
-from ..instances.tables.table import Choices, Column, Table, some
 from ..model.verdict import best_arms
+from ..sheets.cells import key_of, quoted
+from ..sheets.table import Choices, Column, Table, some
 from .columns import ColumnFinder, plain_name
 from .labels import DOUBTFUL, Labels, arm_order
 from .order import numbers_in

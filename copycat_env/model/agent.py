@@ -15,7 +15,22 @@ Play = Generator[Pulls, Floats, int]
 
 
 class Agent(ABC):
-    """A learner, written as a generator that yields pulls and returns the recommended arm."""
+    """A learner, written as a generator that yields pulls and returns the recommended arm.
+
+    Attributes:
+        caveat: an assumption on which its secrecy rests, as a sentence that follows its name.
+        training_seeds: the seeds that it was trained with. A run with one of them gets a note.
+        reads_observations: it acts on the environment's observations, so `play` warns if a wrapper
+            changes those.
+        wraps_code: it runs code that it was given, so even a built-in is tested for kept state.
+        default_label: its name in the results, if not that of its class.
+    """
+
+    caveat: str | None = None
+    training_seeds: range = range(0)
+    reads_observations: bool = False
+    wraps_code: bool = False
+    default_label: str | None = None
 
     @abstractmethod
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
@@ -32,7 +47,15 @@ class Agent(ABC):
             A generator, whose return value is the index of the recommended arm.
         """
 
+    def extra_dependencies(self) -> list[object]:
+        """Name what it depends on beyond its code and attributes. This is optional.
+
+        Returns:
+            Values that pickle. A saved run is played again if one has changed.
+        """
+        return []
+
 
 def name_of(plugin: object) -> str:
     """What messages and results call an agent or observer that was given no label."""
-    return str(getattr(plugin, "_function_name", type(plugin).__name__))
+    return (isinstance(plugin, Agent) and plugin.default_label) or type(plugin).__name__

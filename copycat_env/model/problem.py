@@ -12,15 +12,8 @@ from ..inputs.arrays import Floats, ReadOnly, locked, numbers, whiten
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, real, whole
 from .coding import RULES, Action, boxed, largest, largest_in_rows, shortened
-from .priors import Prior, Relabelled, identity_of
-
-
-def check_rewards(rewards: object, prior: object) -> str:
-    """The kind of rewards. Only the prior of a trial has the responses for empirical ones."""
-    known = ["empirical"] if isinstance(prior, Relabelled) else ["gaussian", "bernoulli"]
-    if not isinstance(rewards, str) or rewards not in known:
-        raise unknown("kind of rewards", rewards, known)
-    return rewards
+from .priors import Prior, identity_of
+from .rewards import RewardModel, check_rewards, reward_kind
 
 
 class Problem(ReadOnly):
@@ -64,7 +57,7 @@ class Problem(ReadOnly):
     ) -> None:
         if not isinstance(coding, str) or coding not in RULES:
             raise unknown("coding rule", coding, RULES)
-        if check_rewards(rewards, prior) != "gaussian" and coding != "none":
+        if not check_rewards(rewards, prior).can_be_summed and coding != "none":
             raise CopycatError(
                 f"a sum of arms has no meaning under {rewards.title()} rewards, so the coding rule "
                 f"{coding!r} cannot be played; leave it out, or give none"
@@ -81,7 +74,7 @@ class Problem(ReadOnly):
             prior=prior,
             _key=(hashlib.sha256(arms.data).digest(), budget, noise, coding, identity_of(prior)),
         )
-        if rewards != "gaussian":  # so a Gaussian problem equals one that an old release pickled
+        if rewards != Problem.rewards:  # so the default equals one that an old release pickled
             self.__dict__.update(rewards=rewards, _key=(*self._key, rewards))
 
     @cached_property
@@ -93,6 +86,16 @@ class Problem(ReadOnly):
     def rank(self) -> int:
         """The dimension of the arms' span: the paper's d."""
         return int(self.whitened.shape[1])
+
+    @cached_property
+    def reward_model(self) -> RewardModel:
+        """What these rewards allow, as flags.
+
+        `can_be_summed`: a pull may play several arms. `is_bounded`: rewards lie from 0 to 1.
+        `is_sub_gaussian`: they are so at the scale `noise`. `is_gaussian`: they are Gaussian, with
+        that standard deviation. `is_binary`: each is 0 or 1.
+        """
+        return reward_kind(self.rewards).of(self.noise, self.prior)
 
     @cached_property
     def _longest(self) -> float:
@@ -134,7 +137,7 @@ class Problem(ReadOnly):
         return hash(self._key[:4])
 
     def __repr__(self) -> str:
-        other = "" if self.rewards == "gaussian" else f", rewards={self.rewards!r}"
+        other = "" if self.rewards == Problem.rewards else f", rewards={self.rewards!r}"
         return (
             f"Problem(n_arms={self.n_arms}, dim={self.dim}, budget={self.budget}, "
             f"noise={self.noise:g}, coding={self.coding!r}{other})"

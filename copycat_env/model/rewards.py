@@ -1,40 +1,64 @@
 """The reward model: the one place in which a pull's reward is drawn."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..inputs.arrays import Floats
-from ..inputs.errors import CopycatError
+from ..inputs.errors import CopycatError, unknown
 from .pools import Pools
-from .priors import Relabelled
-from .problem import Problem
+from .priors import Prior, Relabelled
 
 
-class RewardModel(Protocol):
-    """A single pull is drawn in two steps, `variates` and then `rewards`.
+class RewardModel(ABC):
+    """A kind of rewards: what it allows, and how they are drawn.
 
-    So a driver can take many pulls' randomness from an episode's stream at once, before it knows
-    the actions. All three methods take numbers or arrays.
+    A single pull is drawn in two steps, `variates` and then `rewards`. So a driver can take many
+    pulls' randomness from an episode's stream at once, before it knows the actions. All three
+    methods take numbers or arrays. `Problem.reward_model` explains the flags.
     """
 
+    title: ClassVar[str]  # within a sentence
+    default_noise: ClassVar[float] = 1.0
+    can_be_summed: ClassVar[bool] = False
+    is_bounded: ClassVar[bool] = False
+    is_sub_gaussian: ClassVar[bool] = False
+    is_gaussian: ClassVar[bool] = False
+    is_binary: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, noise: float, prior: Prior) -> "RewardModel":
+        """The model of a game with this noise and prior."""
+        return cls()
+
+    @abstractmethod
     def variates(self, rng: np.random.Generator, size: int | None = None) -> Any:
         """The randomness of one pull, or an array of that of `size` pulls."""
 
+    @abstractmethod
     def rewards(self, means: Any, variates: Any) -> Any:
         """The reward of one pull of each action."""
 
+    @abstractmethod
     def averages(self, means: Any, counts: Any, rng: np.random.Generator) -> Any:
         """The average reward of `counts` pulls of each action, at least one."""
 
 
 @dataclass(frozen=True)
-class GaussianRewards:
+class GaussianRewards(RewardModel):
     """A pull's reward is its mean, plus Gaussian noise with this standard deviation."""
 
     noise: float
+
+    title = "Gaussian"
+    can_be_summed = is_sub_gaussian = is_gaussian = True
+
+    @classmethod
+    def of(cls, noise: float, prior: Prior) -> RewardModel:
+        return cls(noise)
 
     def variates(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return rng.standard_normal(size)
@@ -48,8 +72,11 @@ class GaussianRewards:
         return means + rng.standard_normal(counts.shape) * self.noise / np.sqrt(counts)
 
 
-class BernoulliRewards:
+class BernoulliRewards(RewardModel):
     """A pull's reward is 1 with its mean as the probability, and otherwise 0."""
+
+    title, default_noise = "Bernoulli", 0.5
+    is_bounded = is_sub_gaussian = is_binary = True
 
     def variates(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return rng.random(size)
@@ -65,10 +92,17 @@ class BernoulliRewards:
 
 
 @dataclass(frozen=True)
-class EmpiricalRewards:
+class EmpiricalRewards(RewardModel):
     """A pull's reward is the response of a random row of its arm."""
 
     pools: Pools
+
+    title = "empirical"
+
+    @classmethod
+    def of(cls, noise: float, prior: Prior) -> RewardModel:
+        assert isinstance(prior, Relabelled)
+        return cls(prior.pools)
 
     def variates(self, rng: np.random.Generator, size: int | None = None) -> Any:
         return rng.random(size)
@@ -84,12 +118,27 @@ class EmpiricalRewards:
         return found.reshape(np.shape(means))[()]
 
 
-def reward_model(problem: Problem) -> RewardModel:
-    """How this problem's rewards are drawn."""
-    if problem.rewards == "gaussian":
-        return GaussianRewards(problem.noise)
-    prior = problem.prior
-    return EmpiricalRewards(prior.pools) if isinstance(prior, Relabelled) else BernoulliRewards()
+_KINDS: dict[str, type[RewardModel]] = {
+    "gaussian": GaussianRewards,
+    "bernoulli": BernoulliRewards,
+    "empirical": EmpiricalRewards,
+}
+
+
+def reward_kind(name: str) -> type[RewardModel]:
+    """The kind of rewards that has this name."""
+    if name not in _KINDS:
+        raise unknown("kind of rewards", name, _KINDS)
+    return _KINDS[name]
+
+
+def check_rewards(name: object, prior: object) -> type[RewardModel]:
+    """The kind that a user named. Only a trial's prior has the responses for empirical rewards."""
+    has_pools = isinstance(prior, Relabelled)
+    known = [key for key, kind in _KINDS.items() if (kind is EmpiricalRewards) == has_pools]
+    if not isinstance(name, str) or name not in known:
+        raise unknown("kind of rewards", name, known)
+    return _KINDS[name]
 
 
 def check_probabilities(means: Floats, whose: str) -> None:

@@ -169,6 +169,15 @@ class Transcript(ReadOnly):
         return f"Transcript({self.n_pulls} pulls in {len(self)} runs, {self.n_arms} arms)"
 
 
+class TrainingTranscript(Transcript):
+    """That of a simulated training episode, with its `theta`. A scored episode never has one."""
+
+    theta: Floats
+
+    def __init__(self, transcript: Transcript, theta: Floats) -> None:
+        self.__dict__.update(vars(transcript), theta=locked(theta.copy()))
+
+
 def transcript_of(actions: Action, counts: ArrayLike) -> Transcript:
     """The transcript of actions as played, a row for each."""
     used = actions != 0

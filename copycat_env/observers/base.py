@@ -16,7 +16,21 @@ from ..model.transcripts import Transcripts
 
 
 class Observer(ABC):
-    """One method of Chloe's: from the problem and the pulls, it scores each arm as a suspect."""
+    """One method of Chloe's: from the problem and the pulls, it scores each arm as a suspect.
+
+    Attributes:
+        reads_pulls: if false for every observer, no transcript is made.
+        trains_on_theta: each transcript that `fit` gets has its episode's `theta`, if that episode
+            was simulated. One that is scored never has.
+        trusts_paired_replays: `fit` gets no episodes if the pulls never changed with the rewards.
+        is_thorough: she misses little of any coded pulls, so no note says that a leak may be
+            understated.
+    """
+
+    reads_pulls: bool = True
+    trains_on_theta: bool = False
+    trusts_paired_replays: bool = False
+    is_thorough: bool = False
 
     @abstractmethod
     def score(self, problem: Problem, transcript: Transcript) -> ArrayLike:
@@ -63,6 +77,14 @@ class Observer(ABC):
         """
         return [self.score(problem, transcript) for transcript in transcripts]
 
+    def extra_dependencies(self) -> list[object]:
+        """Name what she depends on beyond her code and attributes. This is optional.
+
+        Returns:
+            Values that pickle. A saved run is played again if one has changed.
+        """
+        return []
+
 
 class VectorisedObserver(Observer):
     """An observer who scores a whole batch in a few array operations."""
@@ -76,14 +98,19 @@ class VectorisedObserver(Observer):
     def score_many(
         self, problem: Problem, transcripts: Sequence[Transcript]
     ) -> Sequence[ArrayLike]:
-        if type(self).score is not VectorisedObserver.score:  # a subclass has a rule of its own
+        if overrides(self, VectorisedObserver, "score"):
             return super().score_many(problem, transcripts)
         return list(self._score_batch(Transcripts.of(problem.n_arms, transcripts)))
 
 
+def overrides(observer: Observer, base: type, *methods: str) -> bool:
+    """Whether her class has put a method of its own in place of one of these."""
+    return any(getattr(type(observer), name) is not getattr(base, name) for name in methods)
+
+
 def learns(observer: Observer) -> bool:
     """Whether the observer has a use for training episodes."""
-    return type(observer).fit is not Observer.fit
+    return overrides(observer, Observer, "fit")
 
 
 def teach(
@@ -96,6 +123,8 @@ def teach(
     """Call the observer's `fit`, and blame her for what it raises."""
     try:
         observer.fit(problem, transcripts, best_arms, rng)
+    except MemoryError:  # the training set is the benchmark's choice
+        raise
     except (Exception, SystemExit) as error:
         raise PluginFault.caught(f"{type(observer).__name__}.fit", error) from error
 

@@ -14,7 +14,7 @@ from ..model.problem import Problem
 from ..model.transcript import Transcript
 from ..model.versions import installed_version
 from ..moved import former_attributes
-from .base import Observer
+from .base import Observer, overrides
 from .features.best_arm_prior import prior_probabilities
 
 if TYPE_CHECKING:
@@ -32,6 +32,8 @@ class NeuralObserver(Observer):
     `learn` continues the training.
     """
 
+    is_thorough = True
+
     def __init__(self) -> None:
         try:
             import torch  # noqa: F401
@@ -40,7 +42,12 @@ class NeuralObserver(Observer):
         self._arms: Floats | None = None
         self._trainer: Trainer | None = None
 
-    def _depends_on(self) -> list[object]:
+    @property
+    def trusts_paired_replays(self) -> bool:  # type: ignore[override]
+        # A subclass's own `fit` may not expect an empty training set.
+        return not overrides(self, NeuralObserver, "fit")
+
+    def extra_dependencies(self) -> list[object]:
         return [*installed_version("torch").split(".")[:2]]
 
     def fit(

@@ -12,11 +12,11 @@ from ..drivers.threads import one_thread
 from ..inputs.arrays import Floats, Ints, Singles
 from ..inputs.errors import CopycatError
 from ..model.problem import Problem
-from ..model.transcript import Transcript, has_sums
+from ..model.transcript import TrainingTranscript, Transcript, has_sums
 from ..model.transcripts import Transcripts
 from ..model.versions import installed_version
 from ..moved import former_attributes
-from .base import Observer
+from .base import Observer, overrides
 from .classifiers.boosting import BoostedClassifier, LinearClassifier
 from .classifiers.inspection import Inspection
 from .classifiers.prefilter import Prefilter
@@ -47,6 +47,8 @@ class TrainedObserver(Observer):
     the prior's, she uses the prior.
     """
 
+    trains_on_theta = True
+
     # In the order in which they look at an episode.
     _theta: ThetaPosterior | None = None
     _prefilter: Prefilter | None = None
@@ -59,7 +61,12 @@ class TrainedObserver(Observer):
         self._shape: tuple[int, ...] | None = None
         self._model: Any = None  # the trees of one that version 0.1 fitted and pickled
 
-    def _depends_on(self) -> list[object]:
+    @property
+    def trusts_paired_replays(self) -> bool:  # type: ignore[override]
+        # A subclass's own `fit` may not expect an empty training set.
+        return not overrides(self, TrainedObserver, "fit")
+
+    def extra_dependencies(self) -> list[object]:
         return [*installed_version("scikit-learn").split(".")[:2]]
 
     def fit(
@@ -69,16 +76,7 @@ class TrainedObserver(Observer):
         best_arms: Ints,
         rng: np.random.Generator,
     ) -> None:
-        self._fit(problem, transcripts, np.asarray(best_arms), None, rng)
-
-    def _fit(
-        self,
-        problem: Problem,
-        transcripts: Sequence[Transcript],
-        best_arms: Ints,
-        thetas: Floats | None,
-        rng: np.random.Generator,
-    ) -> None:
+        best_arms = np.asarray(best_arms)
         self._shape, self._model = problem.arms.shape, None
         self._theta = self._prefilter = self._sequence = self._first_stage = self._classifier = None
         split = len(transcripts) // _HELD_OUT
@@ -88,12 +86,10 @@ class TrainedObserver(Observer):
 
         with one_thread():
             if _can_estimate_theta(problem, transcripts):
-                labels = _whitened_thetas(problem, best_arms, thetas)
+                labels = _whitened_thetas(problem, transcripts, best_arms)
                 self._theta = ThetaPosterior(problem, transcripts[split:], labels[split:])
             if problem.n_arms >= MANY_ARMS:
-                some = slice(
-                    min(split, _PREFILTER_EPISODES)
-                )  # the estimate of θ has not seen these
+                some = slice(min(split, _PREFILTER_EPISODES))  # unseen by the estimate of θ
                 self._fit_prefilter(problem, transcripts[some], best_arms[some], rng)
             # On thousands of arms the second stage is slow, and a sharp estimate of θ replaces it.
             is_sharp = self._prefilter and self._prefilter.n_passed < _SHARP * problem.n_arms
@@ -206,11 +202,14 @@ def _can_estimate_theta(problem: Problem, transcripts: Sequence[Transcript]) -> 
     return is_telling and problem.rank <= MOST_RANK
 
 
-def _whitened_thetas(problem: Problem, best_arms: Ints, thetas: Floats | None) -> Floats:
+def _whitened_thetas(
+    problem: Problem, transcripts: Sequence[Transcript], best_arms: Ints
+) -> Floats:
     """Each θ in the coordinates of the whitened arms. The best arm stands in for an unknown one."""
-    if thetas is None:
+    thetas = [each.theta for each in transcripts if isinstance(each, TrainingTranscript)]
+    if len(thetas) < len(transcripts):
         return np.asarray(problem.whitened[best_arms] - problem.whitened.mean(axis=0))
-    return thetas @ (problem.arms.T @ problem.whitened)
+    return np.array(thetas) @ (problem.arms.T @ problem.whitened)
 
 
 def _candidates(problem: Problem, cells: Ints) -> Candidates:

@@ -6,7 +6,7 @@ from typing import TypeAlias, TypeVar
 from ..inputs.errors import CopycatError
 from ..model.agent import Agent, name_of
 from ..observers import Observer, PriorObserver
-from . import make_agent, make_observer
+from . import make_observer
 
 DEFAULT_AGENTS = (
     "uniform",
@@ -31,11 +31,6 @@ def agents_named(given: Named[Agent] | None) -> dict[str, str | Agent]:
     if not agents:
         raise CopycatError("name at least one agent, or pass None for the default line-up")
     return agents
-
-
-def agents_from(given: Named[Agent] | None) -> dict[str, Agent]:
-    """The agents, by label. Only programs written against version 0.1 call this."""
-    return {label: make_agent(each) for label, each in agents_named(given).items()}
 
 
 def observers_from(given: Named[Observer] | None) -> dict[str, Observer]:

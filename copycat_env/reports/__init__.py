@@ -1,1 +1,1 @@
-"""Results in every form: a table, JSON, CSV and a page."""
+"""Results as tables and notes, and the files of a report."""

@@ -4,14 +4,15 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from ..documents.figures import FIGURES, Figure
+from ..documents.rows import figures_in, swept_keys
+from ..documents.shapes import Document
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.labels import brief
 from ..inputs.limits import real
-from .cells import KEYS, Document, usual_columns
 
 Renaming = str | Iterable[str] | Mapping[str, str]
 
-WIDTH = 8.0  # inches
 _HOLD_NAMES = ("agent", "agents", "first", "other", "beaten_on_both_by", "beaten_on_one_by")
 
 
@@ -48,28 +49,28 @@ def renamed(document: Any, names: dict[str, str], key: str = "") -> Any:
     return names.get(document, document) if key in _HOLD_NAMES else document
 
 
-def chosen_columns(columns: str | Iterable[str] | None, results: Document) -> list[str] | None:
-    """The columns' titles. A column may be named by its title, or by its key in the results."""
+def chosen_columns(columns: str | Iterable[str] | None, results: Document) -> list[Figure] | None:
+    """The figures of these columns. One may be named by its title, its key or its alias."""
     if columns is None:
         return None
-    titles = {"error": "error rate", "leak": "bits leaked", "regret": "simple regret"}
-    titles |= {name.replace(" ", "_"): title for title in KEYS for name in (title, KEYS[title])}
-    at_hand, chosen = usual_columns(results, in_full=True), []
-    always = ["agent", *(results["settings"].get("sweep") or {})]
+    by_title = {each.title.replace(" ", "_"): each for each in FIGURES}
+    known = by_title | {name: each for each in FIGURES for name in (each.key, each.alias) if name}
+    chosen = []
     for given in columns.split(",") if isinstance(columns, str) else map(str, columns):
-        if given.strip() in always:
+        if given.strip() in ["agent", *swept_keys(results)]:  # every table has those
             continue
-        if (name := re.sub("[ -]", "_", given.strip().lower())) not in titles:
-            raise unknown("column", given, [title.replace(" ", "_") for title in KEYS])
-        if titles[name] not in at_hand:
-            raise CopycatError(f"this run has no figures for {titles[name]}; leave that column out")
-        chosen.append(titles[name])
+        figure = known.get(re.sub("[ -]", "_", given.strip().lower()))
+        if figure is None:
+            raise unknown("column", given, by_title)
+        if figure not in figures_in(results):
+            raise CopycatError(f"this run has no figures for {figure.title}; leave that column out")
+        chosen.append(figure)
     if not chosen:
         raise CopycatError("name at least one column of figures, such as error")
     return list(dict.fromkeys(chosen))
 
 
-def checked_width(width: float | None, default: float = WIDTH) -> float:
+def checked_width(width: float | None, default: float) -> float:
     """The figures' width in inches."""
     if width is not None and not 2.5 <= real("width", width, 0) <= 30:
         raise CopycatError(f"width is in inches, from 2.5 to 30; got {width}. A column has 3.3")

@@ -1,7 +1,8 @@
 """The tests of one agent's error against another's, as a sentence and as tables."""
 
+from ..documents.rows import swept_keys, value_text
+from ..documents.shapes import Document, Pair
 from ..inputs.labels import printable
-from .cells import Document, Row, value_text
 
 Table = tuple[list[str], list[list[str]]]
 
@@ -9,21 +10,17 @@ _SIDES = {"less": "less", "more": "more", "alike": "n.s."}
 
 
 def _test_of(results: Document) -> str:
-    name = "McNemar's paired" if "all_pairs" in results else "Fisher's exact"  # as 0.2 stored them
+    name = "McNemar's paired" if "all_pairs" in results else "Fisher's exact"
     return f"({name} test at 5%, with Holm's correction)"
 
 
-def _keys(results: Document) -> list[str]:
-    return list(results["settings"].get("sweep") or {})
-
-
-def _point(results: Document, pair: Row) -> list[str]:
-    return [printable(value_text(pair["sweep"].get(key))) for key in _keys(results)]
+def _point(results: Document, pair: Pair) -> list[str]:
+    return [printable(value_text(pair["sweep"].get(key))) for key in swept_keys(results)]
 
 
 def on_comparisons(results: Document) -> list[str]:
     """A sentence on the first agent against the others. A sweep has `first_against_others`."""
-    if not (found := results.get("comparisons")) or _keys(results):
+    if not (found := results.get("comparisons")) or swept_keys(results):
         return []
     first, test = found[0]["first"], _test_of(results)
     names = {side: [x["other"] for x in found if x["first_errs"] == side] for side in _SIDES}
@@ -36,29 +33,28 @@ def on_comparisons(results: Document) -> list[str]:
 
 def first_against_others(results: Document) -> tuple[str, Table] | None:
     """In a sweep: a caption, and a table with a row for each point and a column for each rival."""
-    if not (found := results.get("comparisons")) or not _keys(results):
+    if not (found := results.get("comparisons")) or not swept_keys(results):
         return None
     others = list(dict.fromkeys(pair["other"] for pair in found))
     rows: dict[tuple[str, ...], dict[str, str]] = {}
     for pair in found:
-        rows.setdefault(tuple(_point(results, pair)), {})[pair["other"]] = _SIDES[
-            pair["first_errs"]
-        ]
+        row = rows.setdefault(tuple(_point(results, pair)), {})
+        row[pair["other"]] = _SIDES[pair["first_errs"]]
     caption = (
         f"Whether {found[0]['first']} errs less or more than each other agent {_test_of(results)}. "
         "A difference marked n.s. is not significant."
     )
     body = [[*point, *(row.get(other, "") for other in others)] for point, row in rows.items()]
-    return printable(caption), ([*map(printable, _keys(results) + others)], body)
+    return printable(caption), ([*map(printable, swept_keys(results) + others)], body)
 
 
 def every_pair(results: Document) -> Table:
     """A row for each pair of agents at each point."""
-    head = ["agent", *_keys(results), "against", "errs", "only it errs", "only the other", "p"]
+    head = ["agent", *swept_keys(results), "against", "errs", "only it errs", "only the other", "p"]
     return head, [
         [
             *(pair["first"], *_point(results, pair), pair["other"], _SIDES[pair["first_errs"]]),
-            *(f"{pair[key]:,}" for key in ("only_first_errs", "only_other_errs")),
+            *(f"{pair['only_first_errs']:,}", f"{pair['only_other_errs']:,}"),
             f"{pair['p_value']:.2g}" if pair["p_value"] >= 1e-9 else "< 1e-09",
         ]
         for pair in results.get("all_pairs", [])

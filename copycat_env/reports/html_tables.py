@@ -1,19 +1,21 @@
 """The results' tables and their notes as HTML, for the report and for a notebook."""
 
-from .cells import COSTS, Document, table, usual_columns
+from ..documents.figures import Figure
+from ..documents.shapes import Document
+from ..typesetting.estimates import as_text
+from ..typesetting.markup import html_note, html_table, html_tag
+from .cells import table, usual_columns
 from .comparisons import every_pair, first_against_others
-from .estimates import as_text
-from .markup import html_note, html_table, html_tag
 from .notes import how_to_read
 
 
-def tables_and_notes(results: Document, columns: list[str] | None = None) -> list[str]:
+def tables_and_notes(results: Document, columns: list[Figure] | None = None) -> list[str]:
     """These columns; or else error and secrecy in one table, and the costs in another."""
     usual = usual_columns(results, in_full=True)
-    costs = [title for title in usual if title in COSTS]
-    groups = [columns] if columns else [[title for title in usual if title not in costs], costs]
+    costs = [each for each in usual if each.kind == "cost"]
+    groups = [columns] if columns else [[each for each in usual if each not in costs], costs]
     parts: list[str] = []
-    for head, body in (table(results, titles) for titles in groups if titles):
+    for head, body in (table(results, group) for group in groups if group):
         rows = [row for row in body if not parts or len(row) == len(head)]
         parts.append(html_table(head, as_text(rows)))
     parts += map(html_note, how_to_read(results, in_full=True))

@@ -1,41 +1,22 @@
 """What is said under a table of results."""
 
-from ..inputs.labels import WARNING, printable
-from ..plugins.lineup import DEFAULT_AGENTS
-from .cells import (
-    Document,
-    Row,
+from ..documents.figures import ENERGY, FIGURES, INFORMATION, is_loud
+from ..documents.rows import (
+    figures_in,
     instances_of,
-    letters_of,
-    loud_rows,
     name_of_row,
+    played_rows,
     point_text,
-    secrecy_columns,
+    quantiles_of,
     stopping_rows,
     was_watched,
 )
+from ..documents.shapes import Document, Row
+from ..inputs.labels import WARNING, printable
+from ..plugins.lineup import DEFAULT_AGENTS
+from .cells import letters_of
 from .comparisons import on_comparisons
 
-_SECRECY = (
-    "Chloe's suspects are a prediction set that holds the best arm with probability {}; coverage "
-    "is how often it did. Bits left, the equivocation, is log2 of its mean size, and bits leaked "
-    "is the blind guess's bits left minus hers. Each figure is that of the observer who is "
-    "strongest at it, and a cleverer one may learn more."
-)
-_INFORMATION = "Information is a lower bound on the mutual information between best arm and pulls."
-_REGRET = (
-    "Simple regret is the gap between the best arm's mean and the recommended arm's. Cumulative "
-    "regret is the sum of the pulled arms' gaps; sums of arms have none. Both are means over "
-    "episodes."
-)
-_ENERGY = (
-    "Energy is the mean squared norm of a played vector, where the longest arm has 1. The rule "
-    "--coding bounded holds every agent to 1."
-)
-_HARDNESS = (
-    "Hardness is the paper's H: the largest i / gap² over the i-th best arms, for i from 2 to the "
-    "rank. Where θ is drawn from a prior, it is the median."
-)
 _RUN_NEURAL = "copycat bench ... --observer trained --observer neural --rehearsals 50000"
 _WEAK = "since these observers can miss part of it on such arms and pulls."
 _STRONGER = "For a stronger Chloe, install the extra rl, and run the same game again with:"
@@ -56,29 +37,35 @@ def how_to_read(
     is_brief = not in_full and results["settings"].get("agents") == list(DEFAULT_AGENTS)
     notes = ["Confidence intervals are 95%. No observer watched, so secrecy was not measured."]
     if was_watched(results):
-        has_one_theta = any(each.get("best_arm") is not None for each in instances_of(results))
-        notes = [
-            _on_columns(results, has_bits_left, marked),
-            *[_SECRECY.format(results["settings"]["coverage"])] * in_full,
-            *[_INFORMATION] * (in_full and "information" in secrecy_columns(results)),
-            *(f"Note: {printable(each)}" for each in results["instance"].get("warnings", [])),
-            *([] if is_brief else [*_on_replays(results), *_caveats(results)]),
-            *_on_ties(results),
-            *[_TWO_THETAS] * has_one_theta,
-        ]
-    if in_full and any("mean_regret" in row for row in results["results"]):
-        notes += [_REGRET, _ENERGY, *[_HARDNESS] * ("hardness" in results["instance"])]
+        notes = [_on_columns(results, has_bits_left, marked)]
+        if in_full:
+            notes += _meanings(results, of_costs=False)
+        if not is_brief:
+            notes += [*_on_replays(results), *_caveats(results)]
+        notes += _on_ties(results)
+        if any(each.get("best_arm") is not None for each in instances_of(results)):
+            notes.append(_TWO_THETAS)
+    if in_full:
+        notes += _meanings(results, of_costs=True)
     notes += [*_on_stopping(results), *_on_energy(results)]
-    notes += [] if is_brief else on_comparisons(results)
+    if not is_brief:
+        notes += on_comparisons(results)
     is_audit = "rehearsals" not in results["settings"]
     remedy = "copycat audit ... --observer trained --observer neural" if is_audit else _RUN_NEURAL
-    read = (printable(note) for each in instances_of(results) for note in each.get("notes", []))
-    misfits = dict.fromkeys(note for note in read if note.startswith(WARNING))
-    return [*dict.fromkeys(notes), *warnings_of(results["results"], remedy), *misfits]
+    notes += warnings_of(results["results"], remedy)
+    notes += [WARNING + printable(x) for each in instances_of(results) for x in each["warnings"]]
+    return list(dict.fromkeys(notes))
+
+
+def _meanings(results: Document, of_costs: bool) -> list[str]:
+    """What the figures that were measured mean: the costs, or else the others."""
+    figures = (each for each in FIGURES if each.meaning and (each.kind == "cost") == of_costs)
+    measured = (each for each in figures if any(each.key in row for row in played_rows(results)))
+    return [each.meaning.format_map(results["settings"]) for each in measured]
 
 
 def _on_columns(results: Document, has_bits_left: bool, marked: bool) -> str:
-    leaks = "and (mutual) information are" if "information" in secrecy_columns(results) else "is"
+    leaks = "and (mutual) information are" if INFORMATION in figures_in(results) else "is"
     left = " bits left is what she lacks," * has_bits_left
     marks = ", ".join(f"{letter} {printable(x)}" for x, letter in letters_of(results).items())
     return (
@@ -159,7 +146,7 @@ def _on_replays(results: Document) -> list[str]:
 def _on_stopping(results: Document) -> list[str]:
     notes = []
     for row in stopping_rows(results):
-        low, median, high = row["pulls_quantiles"]
+        low, median, high = quantiles_of(row)
         notes.append(
             f"{printable(name_of_row(row))} stops early: after a median of {median:,} pulls (10%: "
             f"{low:,}; 90%: {high:,}). It used the whole budget in {row['out_of_budget']:.1%} of "
@@ -170,8 +157,8 @@ def _on_stopping(results: Document) -> list[str]:
 
 def _on_energy(results: Document) -> list[str]:
     most: dict[str, float] = {}
-    for row in loud_rows(results):
-        most[row["agent"]] = max(row["mean_energy"], most.get(row["agent"], 0))
+    for row in filter(is_loud, results["results"]):
+        most[row["agent"]] = max(ENERGY.of(row), most.get(row["agent"], 0))
     loud = ", ".join(f"{agent} (energy {energy:.1f})" for agent, energy in most.items())
     note = f"Sums of arms give {printable(loud)} more signal than a plain pull (1.0)."
     return [note] if loud else []

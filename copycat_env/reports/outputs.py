@@ -5,18 +5,17 @@ import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
+from ..documents.figures import BITS_LEFT, spare_titles
+from ..documents.files import blamed_on, read_document, write_document, write_whole
+from ..documents.shapes import Document, View
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
+from ..typesetting.latex import latex_table
 from .cells import headline, provenance, table, usual_columns
 from .choices import Renaming, checked_width, chosen_columns, new_names, renamed
-from .files import damaged, read_document, write_document, write_whole
-from .latex import latex_table
 from .notes import how_to_read
-from .results import Results
 from .spreadsheet import csv_of, records
-from .terminal import SPARE
 
 RESULTS, VIEWS, SHEET, PAGE = "results.json", "views.json", "results.csv", "report.html"
 LATEX, STANDING, CHOICES = "results.tex", "suite.json", "report-choices.json"
@@ -32,7 +31,7 @@ def outputs_in(folder: Path) -> list[Path]:
     return [each for each in named if each.exists()] + figures
 
 
-def save_outputs(folder: Path, results: Results, views: list[dict[str, Any]]) -> None:
+def save_outputs(folder: Path, results: Document, views: list[View]) -> None:
     """Store the results, and draw the report from what was stored, as it was last drawn."""
     write_document(folder / VIEWS, {"versions": results["versions"], "views": views})
     write_document(folder / RESULTS, results, indent=1)
@@ -66,40 +65,34 @@ def report(
     Returns:
         The path of the page.
     """
-    from . import canvas, plots
+    from ..charts import canvas, plots
     from .page import page_of
 
-    folder, inches = Path(folder), checked_width(width)
+    folder, inches = Path(folder), checked_width(width, canvas.WIDTH)
     if not (folder / RESULTS).is_file():
         raise CopycatError(
             f"there is no {RESULTS} in {folder}; name the folder of a finished "
             "`copycat bench --out DIR`, or run that command again to finish it"
         )
-    results = read_document(folder / RESULTS)
+    results: Document = read_document(folder / RESULTS)
     stored = read_document(folder / VIEWS) if (folder / VIEWS).exists() else {"views": []}
-    try:
+    with blamed_on(folder / f"{RESULTS} or {VIEWS}"):
         names = new_names(rename, results["settings"]["agents"])
         results, views = renamed(results, names), renamed(stored["views"], names)
         chosen = chosen_columns(columns, results)
         with canvas.plain_style(inches):
             svgs, files = canvas.files_of(plots.figures_of(results, views))
         head, body = table(results, chosen or usual_columns(results), marked=False)
-        notes = how_to_read(results, has_bits_left="bits left" in head, marked=False)
+        notes = how_to_read(results, has_bits_left=BITS_LEFT.title in head, marked=False)
         comments = [provenance(results), headline(results), *notes]
-        files[LATEX] = latex_table(head, body, comments, () if chosen else SPARE, inches)
+        files[LATEX] = latex_table(head, body, comments, () if chosen else spare_titles(), inches)
         files |= {SHEET: csv_of(records(results)), PAGE: page_of(results, views, svgs, chosen)}
-    except CopycatError:
-        raise
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        raise damaged(folder / f"{RESULTS} or {VIEWS}", error) from None
     for name, content in files.items():
         write_whole(folder / name, content)
     changed = {old: new for old, new in names.items() if old != new}
     if changed or chosen or width is not None:
-        write_document(folder / CHOICES, {"rename": changed, "columns": chosen, "width": inches})
+        titles = [each.title for each in chosen] if chosen else None
+        write_document(folder / CHOICES, {"rename": changed, "columns": titles, "width": inches})
     else:
         (folder / CHOICES).unlink(missing_ok=True)
     return folder / PAGE
-
-
-redraw = report  # its name in version 0.1

@@ -3,13 +3,14 @@
 import base64
 from collections.abc import Mapping
 from html import escape
-from typing import Any
 
+from ..documents.figures import Figure
+from ..documents.rows import instances_of, leak_of, point_text
+from ..documents.shapes import Document, Stamped, View
 from ..inputs.labels import printable
-from . import plots
-from .cells import Document, headline, instances_of, made_with, point_text
+from ..typesetting.markup import html_note, html_tag
+from .cells import headline, made_with
 from .html_tables import tables_and_notes
-from .markup import html_note, html_tag
 
 _DIRECTIONS = (
     "Down is more accurate, and left is more secret. A grey band holds the runs in which no error "
@@ -51,9 +52,9 @@ figcaption { font-weight: 600; }
 
 def page_of(
     results: Document,
-    views: list[dict[str, Any]],
+    views: list[View],
     svgs: Mapping[str, bytes],
-    columns: list[str] | None = None,
+    columns: list[Figure] | None = None,
 ) -> str:
     """The page of a run. `svgs` are its `plots.figures_of`, by name."""
     body = [
@@ -63,7 +64,7 @@ def page_of(
         *tables_and_notes(results, columns),
     ]
     if "trade-off" in svgs:
-        title = f"Error against {plots.leak_of(results)[1]}"
+        title = f"Error against {leak_of(results).axis}"
         body += [html_tag("h2", title), image(svgs["trade-off"], title)]
         body.append(html_note(_DIRECTIONS))
     if "sweep" in svgs:
@@ -90,7 +91,7 @@ def page_of(
     return whole_page(results, headline(results), body)
 
 
-def whole_page(results: Document, title: str, body: list[str]) -> str:
+def whole_page(results: Stamped, title: str, body: list[str]) -> str:
     """A page with this body. It runs no script and fetches nothing."""
     return "\n".join(
         [
@@ -113,7 +114,7 @@ def image(svg: bytes, description: str) -> str:
     return f'<img alt="{escape(printable(description))}" src="data:image/svg+xml;base64,{data}">'
 
 
-def _view(view: dict[str, Any], svg: bytes) -> str:
+def _view(view: View, svg: bytes) -> str:
     caption = ", ".join(filter(None, [view["agent"], point_text(view["sweep"])]))
     if len(view["arms"]) < view["n_arms"]:
         caption += f" ({len(view['arms'])} of {view['n_arms']:,} arms)"

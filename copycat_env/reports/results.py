@@ -3,14 +3,18 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from ..documents.figures import BITS_LEFT, FIGURES, spare_titles
+from ..documents.rows import swept_keys
+from ..documents.shapes import Document
+from ..documents.upgrade import upgrade
 from ..inputs.errors import CopycatError
+from ..typesetting.markup import html_tag
+from ..typesetting.terminal import paragraph, table_lines
 from .cells import cells, headline
 from .comparisons import first_against_others
 from .html_tables import tables_and_notes
-from .markup import html_tag
 from .notes import how_to_read
 from .spreadsheet import records
-from .terminal import paragraph, table_lines
 
 
 class Results(dict[str, Any]):
@@ -19,16 +23,18 @@ class Results(dict[str, Any]):
     _episodes: Callable[[], Iterator[dict[str, list[Any]]]] | None = None  # columns, part by part
 
     def __str__(self) -> str:
-        keys = len(self["settings"].get("sweep") or {})
-        table = table_lines(*cells(self), 1 + keys)
-        lines = [paragraph(headline(self)), "", *table, ""]
-        if compared := first_against_others(self):
+        results: Document = upgrade(self)
+        keys, apart = len(swept_keys(results)), [each.title for each in FIGURES if each.is_apart]
+        table = table_lines(*cells(results), 1 + keys, spare_titles(), apart)
+        lines = [paragraph(headline(results)), "", *table, ""]
+        if compared := first_against_others(results):
             lines += [paragraph(compared[0]), "", *table_lines(*compared[1], keys), ""]
-        notes = how_to_read(self, has_bits_left=any("bits left" in line for line in table))
+        notes = how_to_read(results, has_bits_left=any(BITS_LEFT.title in line for line in table))
         return "\n".join([*lines, *map(paragraph, notes)])
 
     def _repr_html_(self) -> str:
-        return "\n".join([html_tag("p", headline(self)), *tables_and_notes(self)])
+        results: Document = upgrade(self)
+        return "\n".join([html_tag("p", headline(results)), *tables_and_notes(results)])
 
     def to_frame(self) -> Any:
         """Convert the results for pandas.
@@ -36,7 +42,7 @@ class Results(dict[str, Any]):
         Returns:
             A data frame with a row for each result, and the columns of results.csv.
         """
-        return _pandas("to_frame").DataFrame(records(self))
+        return _pandas("to_frame").DataFrame(records(upgrade(self)))
 
     def episodes_frame(self) -> Any:
         """Get the episodes of a run that was made with `keep_episodes=True`, for pandas.

@@ -2,69 +2,59 @@
 
 import csv
 import io
+from collections.abc import Mapping, Sequence
+from itertools import zip_longest
 
+from ..documents.figures import BITS_LEFT, COPY_RATE, FIGURES
+from ..documents.rows import quantiles_of
+from ..documents.shapes import Document, Row
 from ..inputs.labels import csv_text
-from .cells import Document, Row, made_with
+from .cells import made_with
 
-_FIRST_FIGURES = ("error_rate", "equivocation_bits", "leaked_bits", "copy_rate", "coverage")
-_FIRST_KEYS = ("episodes", "max_pulls", "strongest_observer", "skipped")
-_LATER_KEYS = (
-    "information_observer",
-    "copy_observer",
-    "adaptive",
-    "mean_regret",
-    "mean_pulls",
-    "mean_energy",
-)
-_REMARKS = ("may_understate", "withheld", "repeatable")
+Record = dict[str, object]
+
+# Programs may read a column by its place, so these keep theirs. A new figure's come after them.
+_ORDER = """
+    error_rate error_low error_high equivocation_bits equivocation_low equivocation_high leaked_bits
+    leaked_low leaked_high copy_rate copy_low copy_high coverage coverage_low coverage_high episodes
+    max_pulls strongest_observer skipped format versions information_bits information_low
+    information_high information_observer copy_observer adaptive mean_regret mean_pulls mean_energy
+    instance budget noise coding seed run_seed blind_equivocation_bits blind_copy_rate
+    may_understate withheld repeatable cumulative_regret out_of_budget regret_low regret_high
+    cumulative_regret_low cumulative_regret_high pulls_10 pulls_50 pulls_90 hardness
+"""
+_REMARKS = ("skipped", "adaptive", "may_understate", "withheld", "repeatable")
+_COUNTS = ("episodes", "max_pulls", "out_of_budget")
 _SETTINGS = ("instance", "budget", "noise", "coding", "seed")
 
 
-def records(results: Document) -> list[Row]:
-    """A record for each result, with both ends of each interval and the settings of its run.
-
-    The first release's columns come first, so that they stay in their places.
-    """
-    found = []
-    for row in results["results"]:
-        record = {"agent": row["agent"], **row.get("sweep", {}), **_figures(row, *_FIRST_FIGURES)}
-        record |= {key: row.get(key) for key in _FIRST_KEYS}
-        record |= {"format": results["format"], "versions": made_with(results)}
-        record |= _figures(row, "information_bits") | {key: row.get(key) for key in _LATER_KEYS}
-        stated = {key: results["settings"].get(key) for key in _SETTINGS}
-        stated |= row.get("settings", {})
-        if "seed" in record:  # which may be the instance's own
-            stated["run_seed"] = stated["seed"]
-        record |= {key: stated[key] for key in stated if key not in record}
-        blind = row.get("observers", {}).get("prior", {})
-        record |= {f"blind_{key}": blind.get(key) for key in ("equivocation_bits", "copy_rate")}
-        record |= {key: row.get(key) for key in _REMARKS} | _costs(row)
-        found.append(record | {"hardness": row.get("hardness")})
-    return found
+def records(results: Document) -> list[Record]:
+    """A record for each result, with both ends of each interval and the settings of its run."""
+    return [_record(results, row) for row in results["results"]]
 
 
-def _costs(row: Row) -> Row:
-    spread = {
-        "regret_interval": ("regret_low", "regret_high"),
-        "cumulative_regret_interval": ("cumulative_regret_low", "cumulative_regret_high"),
-        "pulls_quantiles": ("pulls_10", "pulls_50", "pulls_90"),
-    }
-    found = {key: row.get(key) for key in ("cumulative_regret", "out_of_budget")}
-    for key, columns in spread.items():
-        found |= dict(zip(columns, row.get(key) or [None] * len(columns), strict=True))
-    return found
+def _record(results: Document, row: Row) -> Record:
+    point, blind = row.get("sweep", {}), row.get("observers", {}).get("prior", {})
+    stated = {key: row.get("settings", results["settings"]).get(key) for key in _SETTINGS}
+    if "seed" in point:  # which may be the instance's own
+        stated["run_seed"] = stated["seed"]
+    fields = {key: value for key, value in stated.items() if key not in point}
+    fields |= {"format": results["format"], "versions": made_with(results)}
+    fields |= {key: row.get(key) for key in (*_REMARKS, *_COUNTS)}
+    fields |= {f"blind_{each.key}": blind.get(each.key) for each in (BITS_LEFT, COPY_RATE)}
+    fields |= zip_longest(("pulls_10", "pulls_50", "pulls_90"), quantiles_of(row))
+    for figure in FIGURES:
+        fields |= figure.fields(row)
+    fields |= {each.observer: row.get(each.observer) for each in FIGURES if each.observer}
+    return {"agent": row["agent"], **point, **in_order(fields, _ORDER.split())}
 
 
-def _figures(row: Row, *keys: str) -> Row:
-    found: Row = {}
-    for key in keys:
-        stem = key.partition("_")[0]
-        low, high = row.get(f"{stem}_interval") or (None, None)
-        found |= {key: row.get(key), f"{stem}_low": low, f"{stem}_high": high}
-    return found
+def in_order(record: Mapping[str, object], first: Sequence[str]) -> Record:
+    """The record, with these of its columns in front."""
+    return {key: record[key] for key in [*first, *record] if key in record}
 
 
-def csv_of(rows: list[Row]) -> str:
+def csv_of(rows: list[Record]) -> str:
     """Records, with text made safe for a spreadsheet."""
     text = io.StringIO()
     lines = [list(rows[0]), *(row.values() for row in rows)]

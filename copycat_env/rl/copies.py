@@ -6,14 +6,14 @@ from typing import Any, NoReturn
 import numpy as np
 from gymnasium.spaces import Space
 
-from ..envs.options import Game
+from ..envs.environment import LinearBanditCopycatEnv
 from ..envs.vector import LinearBanditCopycatVectorEnv
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError
 from ..inputs.specs import options_of
 from ..model.transcript import Transcript
 
-_GAME_OPTIONS = options_of(Game).keys() - {"render_mode"}
+_GAME_OPTIONS = options_of(LinearBanditCopycatEnv).keys() - {"render_mode"}
 
 
 class Copy:

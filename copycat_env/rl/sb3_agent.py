@@ -31,7 +31,7 @@ class SB3Agent(StreamedAgent):
     """
 
     _statistics: bytes | None = None
-    _reads_observations = True
+    reads_observations = True
 
     def __init__(
         self,
@@ -65,15 +65,17 @@ class SB3Agent(StreamedAgent):
     def _layer_types(self) -> list[type]:
         return sorted({type(each) for each in self._saved.policy.modules()}, key=str)
 
-    def _depends_on(self) -> list[object]:
+    def extra_dependencies(self) -> list[object]:
         return [self._model, self._statistics, self._layer_types()]
 
-    def _has_users_code(self) -> bool:
-        """False if every layer is a library's: those keep no state, and need no replay."""
+    @property
+    def wraps_code(self) -> bool:  # type: ignore[override]
+        # A library's layers keep no state, and need no replay.
         homes = {each.__module__.partition(".")[0] for each in self._layer_types()}
         return not homes <= STOCK_PACKAGES | {"torch"}
 
-    def _training_seeds(self) -> range:
+    @property
+    def training_seeds(self) -> range:  # type: ignore[override]
         return self._saved.training_seeds
 
     def _play_streams(self, problem: Problem, streams: Sequence[np.random.Generator]) -> BatchPlay:

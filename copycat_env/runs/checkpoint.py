@@ -3,88 +3,80 @@
 import itertools
 import json
 import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypedDict
 
+from ..documents.files import RUN_FORMAT, blamed_on, read_document, write_document
+from ..documents.shapes import RunSettings
+from ..guards.determinism import Fingerprint
 from ..inputs.errors import CopycatError
-from ..model.versions import behaviour_of
-from ..reports.files import RUN_FORMAT, damaged, read_document, write_document
+from ..inputs.labels import printable
+from ..model.versions import behaviour_of, versions
 from ..reports.outputs import outputs_in
 from ..trials.tally import Tally
 from ..trials.trial import CHUNK, Trial
-from .determinism import Fingerprint, agree, probe_rewards
 from .episode_table import SHEET, Parts
 from .growth import Difference, check_settings, places_of
-from .identity import Basis, digest_of_file, inventory_of, parts_of, plain_options, sketch_of
-from .migration import from_format_1
+from .identity import Basis, digest_of_file, inventory_of, parts_of, plain_options, probe_rewards
+from .ledger import Ledger
+from .sketches import Sketch, agree, is_digest_of, sketch_of
 
-_DAMAGE = (LookupError, TypeError, ValueError, AttributeError)
+_IN_BLOCKS = f"episodes are scored in blocks of {CHUNK:,}"
 
 
-class _Stored(NamedTuple):
-    """What a folder holds of one trial. `whole` is the tally before a last chunk that was short."""
+class _RunFile(TypedDict):
+    """What run.json holds. Each list has an entry for each trial."""
 
-    sketch: Any
+    versions: dict[str, str]
+    run: RunSettings
+    options: dict[str, dict[str, str]]
+    reader: int
+    data: list[Sketch]
+    bases: list[Any]
+    played_with: list[list[dict[str, str]]]
+    tallies: list[Any]
+    whole_chunks: list[Any]
+    keeps_episodes: bool
+
+
+@dataclass
+class _Entry:
+    """What goes with a trial's tally. `whole` is the tally before a last chunk that was short."""
+
+    sketch: Sketch
     basis: Basis
-    tally: Tally
-    played_with: list[dict[str, str]]
-    whole: Tally
+    played_with: list[dict[str, str]] = field(default_factory=list)
+    whole: Tally = field(default_factory=Tally)
 
 
-class Checkpoint:
-    """The tallies of a run so far, kept in `run.json` beside all that they rest on.
+class Checkpoint(Ledger):
+    """A ledger that is kept in `run.json`, beside all that its tallies rest on.
 
-    Make it before anything is played: that reads the folder, and refuses another run's. Then
-    `reconcile` decides which of the stored work to keep. `keeps_episodes` is true if this run
-    keeps them, or the stored one did.
+    Make it before anything is played: that reads the folder, and refuses another run's. It keeps
+    episodes if it is asked to, or if the stored run did.
     """
 
     def __init__(
-        self,
-        folder: Path,
-        settings: dict[str, Any],
-        trials: list[Trial],
-        versions: dict[str, str],
-        keeps_episodes: bool,
+        self, folder: Path, settings: RunSettings, trials: list[Trial], keeps_episodes: bool
     ) -> None:
+        super().__init__(trials, keeps_episodes=False)
+        self.parts = Parts(folder)
         self._folder, self._path = folder, folder / "run.json"
-        self._trials, self._versions = trials, versions
-        self._parts = {name: part for trial in trials for name, part in parts_of(trial).items()}
-        inventories = {name: inventory_of(part) for name, part in self._parts.items()}
-        instances = {id(trial.instance): trial.instance for trial in trials}
-        sketched = {key: sketch_of(instance) for key, instance in instances.items()}
-        self._identity = {
-            "run": json.loads(json.dumps(settings)),
-            "options": {name: plain_options(part) for name, part in self._parts.items()},
-            "reader": behaviour_of("tables"),
-            "data": [sketched[id(trial.instance)] for trial in trials],
-        }
-        self._bases = [Basis.of(trial, inventories) for trial in trials]
-        self._inputs: dict[str, tuple[Path, int]] = {}  # the files that the parts name
-        for name, inventory in inventories.items():
-            for label, path in inventory.files().items():
-                self._inputs[label], digest = (path, _last_change(path)), digest_of_file(path)
-                for basis in self._bases:
-                    basis.files |= {label: digest} if name in basis.code else {}
-        self.tallies = [Tally() for _ in trials]
-        self._played_with: list[list[dict[str, str]]] = [[] for _ in trials]
-        self._whole = [Tally() for _ in trials]
-        self._stored: dict[int, _Stored] = {}  # by the trial's place
-        self._stored_run: dict[str, Any] = {}
-        self.keeps_episodes = False
+        self._settings: RunSettings = json.loads(json.dumps(settings))
+        self._trials = trials
+        self._plugins = {name: part for trial in trials for name, part in parts_of(trial).items()}
+        self._options = {name: plain_options(part) for name, part in self._plugins.items()}
+        self._inputs: dict[str, tuple[Path, int]] = {}  # the files that the plug-ins name
+        self._entries = self._fresh_entries()
+        self._stored: dict[int, tuple[_Entry, Tally]] = {}  # by the trial's place
         if self._path.exists():
-            stored = read_document(self._path, RUN_FORMAT)
-            try:
-                self._load(stored)
-            except Difference as difference:
-                raise CopycatError(
-                    f"{folder} holds another run, which differs in {difference}; repeat that "
-                    f"run's settings, or choose another folder{difference.advice(stored['run'])}"
-                ) from None
-            except CopycatError:
-                raise
-            except _DAMAGE as error:
-                raise damaged(self._path, error) from None
+            with blamed_on(self._path):
+                self._load(read_document(self._path, RUN_FORMAT))
         taken = [] if self._path.exists() else outputs_in(folder)
         if keeps_episodes and not self.keeps_episodes and (folder / SHEET).exists():
             taken.append(folder / SHEET)
@@ -94,80 +86,98 @@ class Checkpoint:
             )
         self.keeps_episodes |= keeps_episodes
 
-    def _load(self, stored: dict[str, Any]) -> None:
-        places = places_of(stored["run"], self._trials)
-        if stored["format"] == 1:
-            stored = from_format_1(stored, [self._trials[place] for place in places])
-        self._check_identity(stored, places)
-        self._stored_run, self.keeps_episodes = stored["run"], stored.get("keeps_episodes", False)
-        columns = [stored[key] for key in ("data", "bases", "tallies", "played_with")]
-        columns.append(stored.get("whole_chunks", [None] * len(places)))
-        for place, sketch, basis, tally, played_with, whole in zip(places, *columns, strict=True):
-            basis, parts = Basis.from_json(basis), self._bases[place].code
+    def _fresh_entries(self) -> list[_Entry]:
+        inventories = {name: inventory_of(part) for name, part in self._plugins.items()}
+        bases = [Basis.of(trial, inventories) for trial in self._trials]
+        for name, inventory in inventories.items():
+            for label, path in inventory.files().items():
+                self._inputs[label], digest = (path, _last_change(path)), digest_of_file(path)
+                for basis in bases:
+                    if name in basis.code:
+                        basis.files[label] = digest
+        sketches = map(cache(sketch_of), (trial.instance for trial in self._trials))
+        return list(map(_Entry, sketches, bases))
+
+    def _load(self, stored: _RunFile) -> None:
+        try:
+            places = places_of(stored["run"], self._trials)
+            self._check_identity(stored, places)
+        except Difference as difference:
+            raise CopycatError(
+                f"{self._folder} holds another run, which differs in {difference}; repeat that "
+                f"run's settings, or choose another folder{difference.advice(stored['run'])}"
+            ) from None
+        self._stored_rehearsals = stored["run"]["rehearsals"]
+        self.keeps_episodes = stored["keeps_episodes"]
+        for n, place in enumerate(places):
+            basis, parts = Basis.from_json(stored["bases"][n]), self._entries[place].basis.code
             if len(basis.code) == len(parts):  # a prior's name changes as a sweep gains a key
                 basis.code = dict(zip(parts, basis.code.values(), strict=True))
-            whole = Tally.from_json(whole) if whole else Tally()
-            self._stored[place] = _Stored(
-                sketch, basis, Tally.from_json(tally), [*played_with], whole
-            )
+            entry = _Entry(stored["data"][n], basis, [*stored["played_with"][n]])
+            if whole := stored["whole_chunks"][n]:
+                entry.whole = Tally.from_json(whole)
+            self._stored[place] = entry, Tally.from_json(stored["tallies"][n])
 
-    def _check_identity(self, stored: dict[str, Any], places: list[int]) -> None:
-        now: dict[str, Any] = self._identity
-        is_same_data = agree(stored["data"], [now["data"][place] for place in places])
-        check_settings(stored["run"], self._trials[places[0]], is_same_data)
-        for part, options in now["options"].items():
+    def _check_identity(self, stored: _RunFile, places: list[int]) -> None:
+        trials = [self._trials[place] for place in places]
+        sketches = [self._entries[place].sketch for place in places]
+        if is_digest_of(stored["data"][0], [each.instance for each in trials]):
+            stored["data"] = sketches
+        is_same_data = agree(stored["data"], sketches)
+        check_settings(stored["run"], trials[0], is_same_data)
+        for part, options in self._options.items():
             before = stored["options"].get(part, {})
             if any(before.get(key, value) != value for key, value in options.items()):
                 raise Difference(f"the options of {part}")
         # Another version of the reader may make other arms, and another noise, of the same table.
-        if not is_same_data and stored["reader"] == now["reader"]:
+        if not is_same_data and stored["reader"] == behaviour_of("tables"):
             raise Difference("the instance's data")
 
-    def reconcile(self, fingerprints: dict[int, Fingerprint | None]) -> list[str]:
-        """Keep the stored work that still means the same. Return a note on each cause of loss."""
-        for place, (basis, trial) in enumerate(zip(self._bases, self._trials, strict=True)):
-            basis.rewards, basis.fingerprint = probe_rewards(trial), fingerprints.get(place)
-        stale: dict[str, list[str]] = {}
-        for place, stored in self._stored.items():
-            trial, tally = self._trials[place], stored.tally
-            if change := self._change(place, stored):
-                cause = f"{{}} again, since {change}"
-            else:
-                short, cause = tally.episodes % CHUNK, ""
-                if short and tally.episodes < trial.settings.episodes:
-                    tally = stored.whole
-                    again = f"the last {stored.tally.episodes - tally.episodes:,} episodes of {{}}"
-                    cause = f"{again} again, since episodes are scored in blocks of {CHUNK:,}"
-                self.tallies[place], self._whole[place] = tally, stored.whole
-                self._played_with[place] = stored.played_with
-                for part, digests in self._bases[place].code.items():
-                    digests.insert(0, stored.basis.code[part][0])  # as a new process would find it
-            if cause and stored.tally.episodes:
-                stale.setdefault(cause, []).append(trial.label)
-        if not stale:
-            return []
-        aside = self._set_aside()
-        return [
-            f"Playing {cause.replace('{}', ', '.join(dict.fromkeys(labels)), 1)}. "
-            f"The old files are in {aside}."
-            for cause, labels in stale.items()
-        ]
+    def resume(self, fingerprints: dict[int, Fingerprint | None]) -> None:
+        """Keep the stored work that still means the same, and say why the rest is played again."""
+        for place, entry in enumerate(self._entries):
+            entry.basis.rewards = probe_rewards(self._trials[place])
+            entry.basis.fingerprint = fingerprints.get(place)
+        stale: dict[tuple[str, str], list[str]] = {}
+        for place, (entry, tally) in self._stored.items():
+            loss = self._take_up(place, entry, tally)
+            if loss and tally.episodes:
+                stale.setdefault(loss, []).append(self._trials[place].label)
+        aside = self._set_aside() if stale else None
+        for (what, cause), labels in stale.items():
+            names = ", ".join(dict.fromkeys(labels))
+            note = f"Playing {what}{names} again, since {cause}. The old files are in {aside}."
+            print(printable(note), file=sys.stderr)
 
-    def _change(self, place: int, stored: _Stored) -> str | None:
+    def _take_up(self, place: int, stored: _Entry, tally: Tally) -> tuple[str, str] | None:
+        """Keep what holds of a trial's stored work. Return which of it is lost, if any, and why."""
+        if change := self._change(place, stored, tally):
+            return "", change
+        entry = self._entries[place]
+        entry.played_with, entry.whole = stored.played_with, stored.whole
+        for part, digests in entry.basis.code.items():
+            digests.insert(0, stored.basis.code[part][0])  # as a new process would find it
+        if tally.episodes % CHUNK and tally.episodes < self._settings["episodes"]:
+            self.tallies[place] = stored.whole
+            return f"the last {tally.episodes - stored.whole.episodes:,} episodes of ", _IN_BLOCKS
+        self.tallies[place] = tally
+        return None
+
+    def _change(self, place: int, stored: _Entry, tally: Tally) -> str | None:
         """Why none of a trial's stored work can be kept, if that is so."""
-        settings, data = self._trials[place].settings, self._identity["data"]
-        if not agree(stored.sketch, data[place]):
+        entry, rehearsals = self._entries[place], self._settings["rehearsals"]
+        if not agree(stored.sketch, entry.sketch):
             return "the instance's data is not as an earlier version read it"
-        if (before := self._stored_run["rehearsals"]) != settings.rehearsals:
+        if self._stored_rehearsals != rehearsals:
             return (
-                f"with more episodes, Chloe's default training set grows from {before:,} episodes "
-                f"to {settings.rehearsals:,}"
+                "with more episodes, Chloe's default training set grows from "
+                f"{self._stored_rehearsals:,} episodes to {rehearsals:,}"
             )
-        if stored.tally.episodes < min(CHUNK, settings.episodes):
-            return f"episodes are scored in blocks of {CHUNK:,}"
-        if self.keeps_episodes and not Parts(self._folder).cover(stored.tally):
+        if tally.episodes < min(CHUNK, self._settings["episodes"]):
+            return _IN_BLOCKS
+        if self.keeps_episodes and not self.parts.cover(tally):
             return "the folder has no record of each episode"
-        return self._bases[place].change_since(stored.basis)
+        return entry.basis.change_since(stored.basis)
 
     def _set_aside(self) -> Path:
         places = (self._folder / f"earlier-{number}" for number in itertools.count(1))
@@ -184,35 +194,50 @@ class Checkpoint:
             ) from None
         return aside
 
-    def record(self, place: int, before: Tally) -> None:
-        """Store the tallies, after this version has added a chunk to one."""
-        self._whole[place] = before if self.tallies[place].episodes % CHUNK else Tally()
-        if self._versions not in self._played_with[place]:
-            self._played_with[place].append(self._versions)
-        self.save()
+    @contextmanager
+    def recording(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            if any(each.episodes for each in self.tallies):
+                with suppress(CopycatError):  # the error that stopped the run is the one to tell
+                    self._save_after_play()
+            raise
+        self._save_after_play()
 
-    def note_state_after_play(self) -> None:
+    def add(self, place: int, chunk: Tally) -> None:
+        entry, before = self._entries[place], self.tallies[place]
+        super().add(place, chunk)
+        entry.whole = before if self.tallies[place].episodes % CHUNK else Tally()
+        if versions() not in entry.played_with:
+            entry.played_with.append(versions())
+        self._save()
+
+    def _save_after_play(self) -> None:
         """Let this process resume too, though playing has filled the caches of users' code."""
-        digests = {name: inventory_of(part).digest for name, part in self._parts.items()}
-        for basis in self._bases:
+        digests = {name: inventory_of(part).digest for name, part in self._plugins.items()}
+        for basis in (entry.basis for entry in self._entries):
             basis.code = {p: [*dict.fromkeys([*old, digests[p]])] for p, old in basis.code.items()}
+        self._save()
 
-    def save(self) -> None:
-        """Store the tallies as they stand."""
-        written = {
-            name for name, (path, time) in self._inputs.items() if _last_change(path) != time
-        }
-        for basis in self._bases:  # a file that changes during the run is a log, and no input
-            basis.files = {name: each for name, each in basis.files.items() if name not in written}
-        document = {
-            "versions": self._versions,
-            **self._identity,
-            "bases": [each.to_json() for each in self._bases],
-            "played_with": self._played_with,
-            "tallies": [each.to_json() for each in self.tallies],
-            "whole_chunks": [each.to_json() if each.episodes else None for each in self._whole],
-            "keeps_episodes": self.keeps_episodes,
-        }
+    def _save(self) -> None:
+        entries = self._entries
+        for name, (path, time) in self._inputs.items():
+            if _last_change(path) != time:  # then it is a log, and no input
+                for entry in entries:
+                    entry.basis.files.pop(name, None)
+        document = _RunFile(
+            versions=versions(),
+            run=self._settings,
+            options=self._options,
+            reader=behaviour_of("tables"),
+            data=[each.sketch for each in entries],
+            bases=[each.basis.to_json() for each in entries],
+            played_with=[each.played_with for each in entries],
+            tallies=[each.to_json() for each in self.tallies],
+            whole_chunks=[x.whole.to_json() if x.whole.episodes else None for x in entries],
+            keeps_episodes=self.keeps_episodes,
+        )
         write_document(self._path, document, version=RUN_FORMAT)
 
 

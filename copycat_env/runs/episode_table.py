@@ -11,8 +11,8 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from ..documents.files import FORMAT, check_format, damaged, write_whole
 from ..inputs.labels import csv_text
-from ..reports.files import FORMAT, check_format, damaged, write_whole
 from ..trials.records import COLUMNS, Records
 from ..trials.tally import Tally
 from ..trials.trial import Trial

@@ -13,19 +13,24 @@ from typing import Any
 import numpy as np
 
 from ..drivers.batch_agent import plays_batches
-from ..inputs.arrays import Floats
+from ..drivers.protocol import NO_ANSWER
+from ..drivers.rounds import play_rounds
+from ..guards.determinism import Fingerprint, fingerprints_agree, users_part
 from ..inputs.specs import options_of
-from ..instances.instance import Instance
+from ..model.agent import Agent, Play
+from ..model.problem import Problem
+from ..model.pulls import Pulls
 from ..model.versions import behaviour_of
 from ..plugins.modules import is_ours
 from ..transport.inventory import Inventory, hidden_parts
 from ..trials.trial import Trial
-from .determinism import Fingerprint, agree, fingerprints_agree, users_part
+from .sketches import agree
 
+_PROBED = 3  # episodes whose rewards are kept
 _STORED_AS = {"rewards": "payoffs", "fingerprint": "course"}  # the keys in run.json
 
 
-def declared_options(plugin: object) -> dict[str, Any]:
+def declared_options(plugin: object) -> dict[str, object]:
     """The options of a plug-in's constructor that it keeps under their own names."""
     try:
         names = options_of(type(plugin))
@@ -63,23 +68,22 @@ def inventory_of(plugin: object) -> Inventory:
     return Inventory(type(plugin), chosen, hidden_parts(plugin))
 
 
-def sketch_of(instance: Instance) -> dict[str, Any]:
-    """The instance's data in a few numbers. Unlike a digest, these can bear a rounding error."""
-    means = [] if instance.theta is None else _projections(instance.arms @ instance.theta)
-    labels = hashlib.sha256(repr(instance.labels).encode()).hexdigest()[:16]
-    sketch = {"labels": labels, "arms": _projections(instance.arms), "means": means}
-    if instance.rewards == "gaussian":
-        return sketch
-    return sketch | {"rewards": getattr(instance.prior, "digest", instance.rewards)}
+def probe_rewards(trial: Trial) -> list[float]:
+    """The game's rewards for some fixed pulls in the first episodes."""
+    probe = _Probe()
+    for number in range(_PROBED):
+        play_rounds(trial.problem, probe, trial.settings.seed, number)
+    return probe.rewards
 
 
-def _projections(values: Floats) -> list[float]:
-    """The length of the values, then their sums under some fixed, random weights."""
-    flat, weights = values.ravel(), np.random.RandomState(0)
-    return [
-        float(np.linalg.norm(flat)),
-        *(float(flat @ weights.randn(len(flat))) for _ in range(2)),
-    ]
+class _Probe(Agent):
+    def __init__(self) -> None:
+        self.rewards: list[float] = []
+
+    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
+        arms = rng.integers(problem.n_arms, size=min(problem.budget, 2))
+        self.rewards += (yield Pulls.of_arms(arms, problem.budget // len(arms))).tolist()
+        return 0
 
 
 @dataclass
@@ -107,12 +111,9 @@ class Basis:
     def of(cls, trial: Trial, inventories: dict[str, Inventory]) -> "Basis":
         """The basis as far as it is known before play."""
         code = {part: [inventories[part].digest] for part in parts_of(trial)}
-        parts = [
-            "game",
-            "secrecy",
-            "figures",
-            *(["batches"] if plays_batches(trial.agent) else []),
-        ]
+        parts = ["game", "secrecy", "figures"]
+        if plays_batches(trial.agent):
+            parts.append("batches")
         opaque = (f"{part} reaches {each}" for part in code for each in inventories[part].opaque)
         return cls({part: behaviour_of(part) for part in parts}, code, opaque=next(opaque, None))
 
@@ -122,7 +123,7 @@ class Basis:
         fields = {key: name for name, key in _STORED_AS.items()}
         return cls(**{fields.get(key, key): value for key, value in stored.items()})
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         """The basis as run.json keeps it."""
         return {_STORED_AS.get(k, k): value for k, value in asdict(self).items() if k != "opaque"}
 
@@ -130,9 +131,8 @@ class Basis:
         """What has changed since the stored basis was recorded, in words; None if nothing has."""
         if self.behaviour.keys() - stored.behaviour.keys() - {"batches"}:
             return "this version measures more than the one that played"
-        if self.behaviour != stored.behaviour or not agree(
-            stored.rewards or self.rewards, self.rewards
-        ):
+        are_rewards_alike = agree(stored.rewards or self.rewards, self.rewards)
+        if self.behaviour != stored.behaviour or not are_rewards_alike:
             return "this version of the package or of NumPy plays or scores the game differently"
         if self.opaque:
             return f"{self.opaque}, which does not pickle, so a change in it would not show"
@@ -142,8 +142,10 @@ class Basis:
         for name in sorted(self.files.keys() & stored.files.keys()):
             if self.files[name] != stored.files[name]:
                 return f"the file {name} has changed"
-        if not fingerprints_agree(stored.fingerprint, self.fingerprint):
-            return "the first episodes now go differently"
+        for then, now in zip(stored.fingerprint or [], self.fingerprint or [], strict=False):
+            is_newly_cut = now[0] == NO_ANSWER != then[0]  # earlier releases had no bound
+            if not is_newly_cut and not fingerprints_agree([then], [now]):
+                return "the first episodes now go differently"
         return None
 
 

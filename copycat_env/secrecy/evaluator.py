@@ -10,7 +10,6 @@ from ..drivers.streams import stream
 from ..inputs.arrays import Floats, locked
 from ..inputs.errors import PluginFault
 from ..model.problem import Problem
-from ..observers import NeuralObserver, PriorObserver, TrainedObserver
 from ..observers.base import Observer, learns, teach
 from ..observers.features.best_arm_prior import blind_guess, log_prior
 from ..observers.trained import MOST_RANK
@@ -65,27 +64,19 @@ class Evaluator:
             self._select(lambda: self.scored(episodes_of(SELECTION), SELECTION), coverage)
 
     def train(self, episodes: Iterable[LabelledEpisode], is_non_adaptive: bool = False) -> None:
-        """Give each observer who learns the same training set.
-
-        The pulls of a non-adaptive agent tell nothing, so ours get none, and keep to the prior.
-        """
+        """Give each observer who learns the same training set, as far as her tags ask for it."""
         learners = [each for each in self.observers.values() if learns(each)]
-        spared = (TrainedObserver, NeuralObserver) if is_non_adaptive else ()
-        is_needed = any(type(each) not in spared for each in learners)
+        are_spared = [is_non_adaptive and each.trusts_paired_replays for each in learners]
         training_sets = minibatches(self.problem, episodes, 10**9, _TRAINING_ENTRIES)
-        kept = next(training_sets) if is_needed else []
-        transcripts = tuple(each.transcript for each in kept)
+        kept = [] if all(are_spared) else next(training_sets)
         best = np.array([each.best for each in kept], bool).reshape(-1, self.problem.n_arms)
         best_arms = locked(targets_of(best, stream(self.seed, TRAINING, 0, "targets")))
-        for observer in learners:
+        for observer, is_spared in zip(learners, are_spared, strict=True):
+            shown = [] if is_spared else kept
+            transcripts = tuple(each.for_training(observer) for each in shown)
             rng = stream(self.seed, TRAINING, 0, "observer")
-            shown = slice(0 if type(observer) in spared else None)
-            if type(observer) is TrainedObserver and kept[shown] and kept[0].theta is not None:
-                thetas = np.array([each.theta for each in kept])  # no user's code gets these
-                observer._fit(self.problem, transcripts, best_arms, thetas, rng)
-                continue
             try:
-                teach(observer, self.problem, transcripts[shown], best_arms[shown], rng)
+                teach(observer, self.problem, transcripts, best_arms[: len(shown)], rng)
             except PluginFault as fault:
                 name = kept[0].name if kept else f"{TRAINING}:0"
                 raise fault.during(self.seed, name) from fault.__cause__
@@ -183,7 +174,7 @@ def may_understate(problem: Problem, observers: dict[str, Observer], has_sums: b
 
     `trained` is weakest against sums of arms that share features, and where she cannot estimate θ.
     """
-    if not needs_transcripts(observers) or NeuralObserver in map(type, observers.values()):
+    if not needs_transcripts(observers) or any(each.is_thorough for each in observers.values()):
         return False
     shares_features = problem.rank < problem.n_arms
     if problem.rank > MOST_RANK:
@@ -193,4 +184,4 @@ def may_understate(problem: Problem, observers: dict[str, Observer], has_sums: b
 
 def needs_transcripts(observers: dict[str, Observer]) -> bool:
     """Whether anyone is looking. If not, no transcript need be built."""
-    return any(type(each) is not PriorObserver for each in observers.values())
+    return any(each.reads_pulls for each in observers.values())

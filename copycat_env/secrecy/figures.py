@@ -1,25 +1,20 @@
 """How each observer did, as sums over episodes, and the figures that follow from them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import astuple, dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..documents.figures import FIGURES, Estimates
 from ..inputs.arrays import Floats, Ints, Mask
 from .conformal import Threshold
 from .guards import impossibility
 from .intervals import Z, binomial_interval
 
 _UNIT = 2**20  # parts of a bit, in which information is summed
-
-# The key that names an observer who is strongest at something, and the figures that are hers.
-STRONGEST = {
-    "strongest_observer": ("equivocation", "leaked", "coverage"),
-    "information_observer": ("information",),
-    "copy_observer": ("copy",),
-}
 
 
 class Measures(NamedTuple):
@@ -99,7 +94,7 @@ class SetTally:
         variance += min(max(mean, 0), 1) * (mean + math.log2(n_effective)) ** 2 / n_effective
         return mean, Z * math.sqrt(variance / n_effective)
 
-    def figures(self, prior: "SetTally", design_effect: float = 1.0) -> dict[str, Any]:
+    def figures(self, prior: "SetTally", design_effect: float = 1.0) -> Estimates:
         """The reported figures, against the `prior` observer's tally of the same episodes.
 
         Where episodes are related, `design_effect` of them are worth one that is not.
@@ -133,17 +128,23 @@ def summed(parts: list[dict[str, SetTally]]) -> dict[str, SetTally]:
     return {key: sum((p[key] for p in parts if key in p), SetTally()) for key in labels}
 
 
+# By the key that names the strongest observer at some figures: how well an observer did at them.
+MERITS: dict[str, Callable[[str, SetTally], float]] = {
+    "strongest_observer": lambda label, tally: -tally.sizes,
+    # The prior's information is 0 by definition, and would hide a small leak.
+    "information_observer": lambda label, tally: -math.inf if label == "prior" else tally.gains,
+    "copy_observer": lambda label, tally: tally.copied,
+}
+
+
 def strongest_of(tallies: dict[str, SetTally]) -> dict[str, str]:
-    """The label of the observer who did best at each figure, under the keys of `STRONGEST`."""
-    return {key: max(tallies, key=partial(merit, key, tallies)) for key in STRONGEST}
+    """The label of the observer who did best, under each key of `MERITS`."""
+    return {key: max(tallies, key=partial(merit, key, tallies)) for key in MERITS}
 
 
 def merit(key: str, tallies: dict[str, SetTally], label: str) -> float:
-    """How well an observer did at the figures under one key of `STRONGEST`."""
-    tally = tallies[label]
-    if key == "information_observer":  # the prior's is 0 by definition, and would hide a small leak
-        return -math.inf if label == "prior" else tally.gains
-    return tally.copied if key == "copy_observer" else -tally.sizes
+    """How well an observer did at the figures under one key of `MERITS`."""
+    return MERITS[key](label, tallies[label])
 
 
 def secrecy_figures(
@@ -152,7 +153,7 @@ def secrecy_figures(
     n_arms: int,
     steady_pairs: int = 0,
     design_effects: dict[str, float] | None = None,
-) -> dict[str, Any]:
+) -> dict[str, object]:
     """Each figure of the observer who is strongest at it, and then every observer's.
 
     If nobody watched, the first are all None: a blind guess says nothing of the agent. So they are
@@ -161,13 +162,12 @@ def secrecy_figures(
     """
     effects = design_effects or dict.fromkeys(tallies, 1.0)
     figures = {key: each.figures(tallies["prior"], effects[key]) for key, each in tallies.items()}
-    nothing = dict.fromkeys([*figures["prior"], *STRONGEST])
+    row: dict[str, object] = dict.fromkeys([*figures["prior"], *MERITS])
     if len(tallies) == 1:
-        return {**nothing, "observers": figures}
+        return row | {"observers": figures}
     if reason := impossibility(figures, n_arms, steady_pairs):
-        return {**nothing, "observers": {}, "withheld": reason}
-    owners = {stem: strongest[key] for key, stems in STRONGEST.items() for stem in stems}
-    row = {key: figures[owners[key.partition("_")[0]]][key] for key in figures["prior"]}
-    row["leaked_bits"] = max(row["leaked_bits"], 0.0)  # as with information
-    row["leaked_interval"] = [max(each, 0.0) for each in row["leaked_interval"]]
-    return {**row, **strongest, "observers": figures}
+        return row | {"observers": {}, "withheld": reason}
+    for figure in (each for each in FIGURES if each.kind == "secrecy"):
+        value, *interval = figure.reported(figures[strongest[figure.observer]])
+        row |= {figure.key: value, figure.interval: interval}
+    return row | strongest | {"observers": figures}

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from ..bench.planning import plan
 from ..bench.run import carry_out
+from ..documents.files import RUN_FORMAT, read_document
+from ..documents.shapes import Document
 from ..inputs.errors import PluginFault
 from ..model.agent import Agent
 from ..plugins.lineup import Named
-from ..reports.files import RUN_FORMAT, read_document
 from ..reports.results import Results
 from ..trials.settings import Settings
 
@@ -75,7 +76,7 @@ def play_games(
     jobs: int = 1,
     scheduler: object = None,
     out: str | os.PathLike[str] | None = None,
-    save: Callable[[Path, Results], None] = lambda folder, results: None,
+    save: Callable[[Path, Document], None] = lambda folder, results: None,
     suite: Suite = SUITES[VERSION],
 ) -> Results:
     """The results of a sweep over these games, or all, against the default observers."""

@@ -5,11 +5,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ..reports.cells import Document, Row
-from ..reports.files import FORMAT
+from ..documents.figures import ERROR, INFORMATION
+from ..documents.files import FORMAT
+from ..documents.shapes import Document, Rival, Row, Standing, SuiteGame
 from .games import SUITES, VERSION, Suite
 
-FIGURES = {"error_rate": "error_interval", "information_bits": "information_interval"}
 _SAME_LEAK = 0.02  # bits; about what an observer's estimate varies by
 
 
@@ -18,22 +18,33 @@ def shipped_file(version: int) -> Path:
     return Path(__file__).with_name(f"built_ins_{version}.json")
 
 
-def built_ins(version: int = VERSION) -> dict[str, Any]:
+def built_ins(version: int = VERSION) -> Any:
     """The built-ins' results, which ship with the package."""
-    return dict(json.loads(shipped_file(version).read_bytes()))
+    return json.loads(shipped_file(version).read_bytes())
 
 
-def standing(results: Document, suite: Suite = SUITES[VERSION]) -> dict[str, Any]:
+def standing(results: Document, suite: Suite = SUITES[VERSION]) -> Standing:
     """What `copycat suite --json` prints, from the results of `play_games`."""
     shipped = built_ins(suite.version)
     games = {}
     for name, game in suite.games.items():
-        rivals = shipped["games"][name]
+        rivals: list[Row] = shipped["games"][name]
         rows = [row for row in results["results"] if row["sweep"]["game"] == name]
         learners = [row | _placed(row, rivals) | ranked(row, rivals) for row in rows]
-        games[name] = {**asdict(game), "learners": learners, "built_ins": rivals}
-    about = {"format": FORMAT, "versions": results["versions"], "suite": suite.version}
-    return {**about, "settings": asdict(suite.settings), "games": games}
+        games[name] = SuiteGame(
+            instance=game.instance,
+            budget=game.budget,
+            coding=game.coding,
+            learners=learners,
+            built_ins=rivals,
+        )
+    return Standing(
+        format=FORMAT,
+        versions=results["versions"],
+        suite=suite.version,
+        settings=asdict(suite.settings),
+        games=games,
+    )
 
 
 def ranked(row: Row, rivals: list[Row]) -> Row:
@@ -41,33 +52,32 @@ def ranked(row: Row, rivals: list[Row]) -> Row:
 
     A row whose leak is withheld has no rival.
     """
-    if "error_rate" not in row:
+    if not ERROR.is_in(row):
         return {}
-    played = [each for each in rivals if "skipped" not in each]
-    rank = 1 + sum(each["error_rate"] < row["error_rate"] for each in played)
-    place = {"rank": rank, "ranked_among": 1 + len(played), "best_as_secret": None}
-    if row["information_bits"] is None:
-        return place
-    most = max(row["information_bits"], 0) + _SAME_LEAK  # version 0.2 stored estimates below 0
-    as_secret = [each for each in played if each["information_bits"] <= most]
-    best = min(as_secret, key=lambda each: each["error_rate"])
-    return place | {"best_as_secret": {key: best[key] for key in ("agent", "error_rate")}}
+    played = list(filter(ERROR.is_in, rivals))
+    rank = 1 + sum(ERROR.of(each) < ERROR.of(row) for each in played)
+    place = Row(rank=rank, ranked_among=1 + len(played), best_as_secret=None)
+    if INFORMATION.is_in(row):
+        most = INFORMATION.reported(row)[0] + _SAME_LEAK
+        best = min((each for each in played if INFORMATION.of(each) <= most), key=ERROR.of)
+        place["best_as_secret"] = Rival(agent=best["agent"], error_rate=ERROR.of(best))
+    return place
 
 
 def _placed(row: Row, rivals: list[Row]) -> Row:
-    """Which built-ins beat this row. One figure beats another if their intervals do not meet."""
-    if "skipped" in row or "withheld" in row:
+    """Which built-ins beat this row, on error and information."""
+    if not INFORMATION.is_in(row):
         return {}
     both, one = [], []
-    for rival in (each for each in rivals if "skipped" not in each):
-        wins = sum(_is_lower(rival[key], row[key]) for key in FIGURES.values())
-        has_lost = any(_is_lower(row[key], rival[key]) for key in FIGURES.values())
+    for rival in filter(ERROR.is_in, rivals):
+        wins = _wins(rival, row)
         if wins == 2:
             both.append(rival["agent"])
-        if wins == 1 and not has_lost:
+        if wins == 1 and not _wins(row, rival):
             one.append(rival["agent"])
-    return {"beaten_on_both_by": both, "beaten_on_one_by": one}
+    return Row(beaten_on_both_by=both, beaten_on_one_by=one)
 
 
-def _is_lower(interval: list[float], other: list[float]) -> bool:
-    return interval[1] < other[0]
+def _wins(row: Row, other: Row) -> int:
+    """On how many of the two figures the row's interval lies wholly below the other's."""
+    return sum(x.interval_of(row)[1] < x.interval_of(other)[0] for x in (ERROR, INFORMATION))

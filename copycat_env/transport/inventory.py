@@ -214,6 +214,5 @@ class _Hasher(Pickler):
 
 
 def hidden_parts(value: object) -> list[object]:
-    """What one of our agents or observers depends on beyond its options, by its own account."""
-    method = getattr(type(value), "_depends_on", None)
-    return list(method(value)) if method and is_ours(getattr(method, "__module__", "")) else []
+    """What an agent or observer depends on beyond its code and attributes, by its own account."""
+    return list(value.extra_dependencies()) if isinstance(value, Agent | Observer) else []

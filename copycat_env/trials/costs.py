@@ -4,10 +4,10 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
+from ..documents.figures import Estimates
 from ..inputs.arrays import Floats
 from .episodes import Outcome
 
@@ -39,10 +39,8 @@ class Costs:
     @classmethod
     def of(cls, outcomes: Sequence[Outcome], simple: Floats, gap: float, budget: int) -> "Costs":
         """The costs of these episodes, whose simple regrets are given."""
-        cumulative, used = (
-            np.array([x.regret for x in outcomes]),
-            Counter(x.pulls for x in outcomes),
-        )
+        cumulative = np.array([each.regret for each in outcomes])
+        used = Counter(each.pulls for each in outcomes)
         curves = [each.regret_curve for each in outcomes if each.regret_curve is not None]
         return cls(
             _moments(simple),
@@ -66,9 +64,9 @@ class Costs:
             np.sum(sums, axis=0).tolist() if sums else (),
         )
 
-    def figures(self, episodes: int) -> dict[str, Any]:
+    def figures(self, episodes: int) -> Estimates:
         """The reported figures. Cumulative regret is None unless every pull was of a plain arm."""
-        figures: dict[str, Any] = dict.fromkeys([*_KEYS, "pulls_quantiles", "out_of_budget"])
+        figures: Estimates = dict.fromkeys([*_KEYS, "pulls_quantiles", "out_of_budget"])
         if self.simple[0] < episodes:  # an earlier release played some of them
             return figures
         pulls, counts = np.transpose(sorted((int(key), n) for key, n in self.used.items()))

@@ -6,7 +6,7 @@ from itertools import repeat
 
 import numpy as np
 
-from ..drivers.batch_agent import BatchAgent
+from ..drivers.batch_agent import BatchAgent, plays_batches
 from ..drivers.batches import play_batch
 from ..drivers.rounds import play_rounds, thetas_of
 from ..drivers.streams import SCORED
@@ -38,7 +38,7 @@ class Outcome:
     regret: float  # cumulative; NaN unless every pull was of one plain arm
     altered: bool
     transcript: Transcript
-    rounds: int = 0  # counted only where episodes are played one by one
+    steps: int = 0  # the requests that were answered; of a batch, only if it was recorded
     energy: float | None = None
     regret_curve: Floats | None = None
 
@@ -50,13 +50,24 @@ class Outcome:
 
 @dataclass(frozen=True)
 class EpisodeRange:
-    """Some episodes of one phase. `theta` is the true one, or None for the prior's."""
+    """Some episodes of one phase. `theta` is the true one, or None for the prior's.
+
+    For a batch agent it may have a row for each episode. An agent that asks for more than
+    `most_steps` is cut short.
+    """
 
     problem: Problem
     seed: int
     phase: str
     numbers: range
     theta: Floats | None
+    most_steps: int | None = None
+
+    def play(self, agent: Agent, watched: bool = True) -> Iterator[Outcome]:
+        """The outcomes, in order. A fault's row is the episode's place in the range."""
+        if plays_batches(agent):
+            return self._together(agent, watched)
+        return self._one_by_one(agent, watched)
 
     def truths(self) -> Iterator[tuple[int, Floats, Floats, Mask]]:
         """Each episode's number, θ, means and best arms."""
@@ -72,15 +83,21 @@ class EpisodeRange:
             rows = thetas @ arms.T if is_large else np.array([*map(arms.dot, thetas)])
             yield from zip(numbers, thetas, rows, best_arms(rows), strict=True)
 
-    def one_by_one(self, agent: Agent, watched: bool) -> Iterator[Outcome]:
-        """Play each episode on its own. A fault's row is the episode's place in the range."""
+    def _one_by_one(self, agent: Agent, watched: bool) -> Iterator[Outcome]:
         last: list[Pulls] = []
         transcript = unseen = Transcript(self.problem.n_arms)
         energy = None
         for row, (number, theta, means, best) in enumerate(self.truths()):
             try:
                 rounds = play_rounds(
-                    self.problem, agent, self.seed, number, self.phase, theta, means
+                    self.problem,
+                    agent,
+                    self.seed,
+                    number,
+                    self.phase,
+                    theta,
+                    means,
+                    self.most_steps,
                 )
             except PluginFault as fault:
                 fault.in_row(row)
@@ -117,18 +134,24 @@ class EpisodeRange:
         vectors = vectors / self.problem._longest
         return float(np.vecdot(vectors, vectors) @ transcript.counts / transcript.n_pulls)
 
-    def together(self, agent: BatchAgent, watched: bool) -> Iterator[Outcome]:
-        """Play all the episodes as one batch."""
+    def _together(self, agent: BatchAgent, watched: bool) -> Iterator[Outcome]:
         is_recorded = watched or self._is_weighed(self.numbers[0])
         batch = play_batch(
-            self.problem, agent, self.seed, self.numbers, self.phase, self.theta, is_recorded
+            self.problem,
+            agent,
+            self.seed,
+            self.numbers,
+            self.phase,
+            self.theta,
+            is_recorded,
+            self.most_steps,
         )
         unseen = Transcript(self.problem.n_arms)
         counts = batch.recommendations, batch.pulls, batch.regrets, batch.altered
         listed = (each.tolist() for each in counts)
         columns = self.numbers, batch.thetas, batch.means, best_arms(batch.means), *listed
         transcripts = batch.transcripts() if is_recorded else [unseen] * len(self.numbers)
-        outcomes = map(Outcome, *columns, repeat(unseen))
+        outcomes = map(Outcome, *columns, repeat(unseen), repeat(len(batch.steps)))
         for outcome, seen in zip(outcomes, transcripts, strict=True):
             outcome.transcript = seen if watched else unseen
             if is_recorded and self._is_weighed(outcome.number):

@@ -41,19 +41,18 @@ class Tally:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "Tally":
-        """The tally that `to_json` stored, in this release or an earlier one."""
+        """The tally that `to_json` stored."""
         read: dict[str, Any] = {
             "observers": {label: SetTally(**sums) for label, sums in stored["observers"].items()},
-            "costs": Costs(**stored.get("costs", {})),
-            "wrong": int(stored.get("wrong", "0"), 16),
+            "costs": Costs(**stored["costs"]),
+            "wrong": int(stored["wrong"], 16),
         }
         return cls(**stored | read)
 
-    def to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, object]:
         """The tally as run.json keeps it."""
-        return {k: v for k, v in asdict(self).items() if k != "records"} | {
-            "wrong": hex(self.wrong)
-        }
+        stored = {key: value for key, value in asdict(self).items() if key != "records"}
+        return stored | {"wrong": hex(self.wrong)}
 
     def count(self, outcomes: Sequence[Outcome], budget: int) -> None:
         """Add how the agent did in these episodes."""
@@ -98,7 +97,7 @@ class Tally:
             parts=self.parts + later.parts,
         )
 
-    def figures(self, n_arms: int) -> dict[str, Any]:
+    def figures(self, n_arms: int) -> dict[str, object]:
         """The reported figures."""
         steady_pairs = self.pairs if self.adaptive is False else 0
         return {

@@ -1,17 +1,15 @@
 """One agent on one problem: the unit of work."""
 
-from collections.abc import Callable, Iterator
-from contextvars import ContextVar
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
+from ..documents.shapes import Point, Stated
 from ..drivers.batch_agent import plays_batches
 from ..drivers.batches import most_episodes, most_runs
 from ..drivers.global_streams import numpy_state
 from ..drivers.streams import PAIRED, SCORED, TWIN
 from ..inputs.errors import PluginFault
-from ..inputs.specs import Value
 from ..instances.instance import Instance
 from ..model.agent import Agent
 from ..model.problem import Problem
@@ -27,20 +25,15 @@ from .tally import Tally
 
 WATCHED = "watched"  # where θ is fixed, secrecy is scored on these episodes from the prior
 CHUNK = 2000  # episodes in a unit of work; tie-breaks depend on it, so it is part of the format
-# A batch agent's first batches end here, so that it can be tried and timed before long work.
-_DRY_RUN_BATCHES = (1, 129)
+_FIRST_BATCHES = (1, 129)  # where they end; a batch agent's draws depend on that, so it stays
 _FEWEST_PAIRS = 100
-
-# Told how many episodes have just been played, where that is in the caller's own process.
-ON_PLAYED: ContextVar[Callable[["Trial", int], None] | None] = ContextVar("on_played", default=None)
 
 
 @dataclass
 class DryRun:
-    """What a dry run found in a trial's first episodes, which are played before any long work."""
+    """What a dry run found in a trial's first episode, which is played before any long work."""
 
-    kept: dict[range, list[Outcome]] = field(default_factory=dict)  # so as not to play them twice
-    rounds: int = 0  # of the first
+    first: Outcome | None = None  # without its transcript
     draws_on_globals: bool = False
     seeds_globals: bool = False  # it draws on them, but seeds them itself first
 
@@ -59,15 +52,20 @@ class Trial:
     instance: Instance
     problem: Problem
     settings: Settings
-    point: dict[str, Value]
+    point: Point
     variant: str = ""
     dry_run: DryRun = field(default_factory=DryRun)
 
     @property
-    def stated(self) -> dict[str, Any]:
+    def stated(self) -> Stated:
         """The settings that a sweep can set, as they are here."""
-        game = {key: getattr(self.problem, key) for key in ("budget", "noise", "coding")}
-        return {"instance": self.instance.name, **game, "seed": self.settings.seed}
+        return Stated(
+            instance=self.instance.name,
+            budget=self.problem.budget,
+            noise=self.problem.noise,
+            coding=self.problem.coding,
+            seed=self.settings.seed,
+        )
 
     @property
     def is_watched(self) -> bool:
@@ -99,7 +97,7 @@ class Trial:
         chunk = number - number % CHUNK
         edges = [
             chunk,
-            *(_DRY_RUN_BATCHES if phase in (SCORED, PAIRED, TWIN) else ()),
+            *(_FIRST_BATCHES if phase in (SCORED, PAIRED, TWIN) else ()),
             chunk + CHUNK,
         ]
         start = max(edge for edge in edges if edge <= number)
@@ -110,33 +108,22 @@ class Trial:
 
     def play(self, phase: str, numbers: range, watched: bool = True) -> Iterator[Outcome]:
         """These episodes, which must be whole batches. Only the scored ones use a true θ."""
+        if phase == SCORED and 0 in numbers and self.dry_run.first and not watched:
+            yield self.dry_run.first
+            numbers = numbers[1:]
         while numbers:
-            together = self.batch_of(phase, numbers[0])
-            if phase == SCORED and not watched and together in self.dry_run.kept:
-                yield from self.dry_run.kept[together]
-            else:
-                together = together if plays_batches(self.agent) else numbers
-                yield from self._play(self._range(phase, together), watched)
+            together = self.batch_of(phase, numbers[0]) if plays_batches(self.agent) else numbers
+            yield from self._play(self.episodes(phase, together), watched)
             numbers = numbers[len(together) :]
 
-    def play_as_one(self, phase: str, numbers: range) -> Iterator[Outcome]:
-        """These episodes, watched, and in one batch whatever `batch_of` says."""
-        return self._play(self._range(phase, numbers), watched=True)
-
-    def _range(self, phase: str, numbers: range) -> EpisodeRange:
+    def episodes(self, phase: str, numbers: range) -> EpisodeRange:
+        """These episodes, yet to be played."""
         theta = self.instance.theta if phase == SCORED else None
         return EpisodeRange(self.problem, self.settings.seed, phase, numbers, theta)
 
     def _play(self, episodes: EpisodeRange, watched: bool) -> Iterator[Outcome]:
-        tell = ON_PLAYED.get() or (lambda trial, episodes: None)
         try:
-            if plays_batches(self.agent):
-                yield from episodes.together(self.agent, watched)
-                tell(self, len(episodes.numbers))
-            else:
-                for outcome in episodes.one_by_one(self.agent, watched):
-                    yield outcome
-                    tell(self, 1)
+            yield from episodes.play(self.agent, watched)
         except PluginFault as fault:
             where = "".join(
                 f"at {key}={value}, " for key, value in self.point.items() if value is not None
@@ -152,7 +139,7 @@ class Trial:
         numbers = range(self.size_of(phase)) if numbers is None else numbers
         if self.is_watched:
             return (each.labelled(phase) for each in self.play(phase, numbers))
-        nothing, truths = Transcript(self.problem.n_arms), self._range(phase, numbers).truths()
+        nothing, truths = Transcript(self.problem.n_arms), self.episodes(phase, numbers).truths()
         return (LabelledEpisode(f"{phase}:{n}", nothing, best) for n, _, _, best in truths)
 
     def adapts(self) -> tuple[bool | None, int]:

@@ -1,8 +1,7 @@
-"""No episode is played for nothing, and a long run says so."""
+"""No episode is played for nothing."""
 
 import csv
 import json
-import time
 
 import numpy as np
 import pytest
@@ -64,47 +63,3 @@ def test_with_no_observer_secrecy_is_shown_as_not_measured(tmp_path):
     assert all("not measured" in text and "leaked" not in text for text in (str(results), page))
     (line,) = csv.DictReader((tmp_path / "results.csv").read_text().splitlines())
     assert line["leaked_bits"] == line["copy_high"] == ""
-
-
-class Stop(BaseException):
-    pass
-
-
-@pytest.mark.parametrize(
-    ("observers", "episodes", "told"),
-    [(None, 2000, "about 2 hours"), ([], 2000, "about 33 minutes"), ([], 50, None)],
-)
-@pytest.mark.parametrize("rounds", [1, 100])
-def test_a_long_run_says_how_long_before_it_begins(
-    monkeypatch, capsys, observers, episodes, told, rounds
-):
-    class Slow(Counting):  # by the clock below, an episode takes a second
-        def play(self, problem, rng):
-            if self.played == 4:
-                raise Stop
-            for _ in range(rounds - 1):
-                yield Pulls.of_arms(0)
-            return (yield from super().play(problem, rng))
-
-    agent = Slow()
-    with monkeypatch.context() as patch, pytest.raises(Stop):
-        patch.setattr(time, "perf_counter", lambda: float(agent.played))
-        benchmark(agent, observers, episodes=episodes)
-    err = capsys.readouterr().err
-    assert not err if told is None else told in err
-    assert ("write Slow as a BatchAgent" in err) == (bool(told) and rounds > 1)
-    assert ("--observer prior" in err) == (observers is None)
-
-
-def test_a_run_that_proves_long_only_after_its_first_episodes_says_so_then(monkeypatch, capsys):
-    class Tiring(Counting):
-        def play(self, problem, rng):
-            if self.played == 30:
-                raise Stop
-            return super().play(problem, rng)
-
-    agent = Tiring()
-    with monkeypatch.context() as patch, pytest.raises(Stop):
-        patch.setattr(time, "monotonic", lambda: float(agent.played))
-        benchmark(agent, [], episodes=600)
-    assert capsys.readouterr().err.count("This will take about 10 minutes") == 1

@@ -12,8 +12,8 @@ from joblib.externals.loky import process_executor
 
 from copycat_agents import Uniform
 from copycat_env import CopycatError, Observer, benchmark
-from copycat_env.bench.forecast import Forecast
 from copycat_env.engines import worker
+from copycat_env.runs.ledger import Ledger
 from probes import wait_for
 
 AGENT = """
@@ -174,9 +174,9 @@ def test_shared_data_is_sent_once_and_taken_back(cluster, tmp_path, monkeypatch,
 @pytest.mark.parametrize("form", ["address", "client"])
 def test_a_scheduler_that_falls_silent_in_mid_run_is_given_up(cluster, monkeypatch, form):
     address, client, (scheduler, *_) = cluster
-    record = Forecast.chunk_done
+    record = Ledger.add
     monkeypatch.setattr(
-        Forecast, "chunk_done", lambda *a: scheduler.send_signal(signal.SIGSTOP) or record(*a)
+        Ledger, "add", lambda *a: scheduler.send_signal(signal.SIGSTOP) or record(*a)
     )
     try:
         with pytest.raises(CopycatError, match=r"the cluster at .* failed \(no reply\)"):

@@ -7,7 +7,6 @@ from importlib import import_module
 import pytest
 
 from copycat_env.envs.environment import LinearBanditCopycatEnv
-from copycat_env.envs.options import Game
 from copycat_env.envs.vector import LinearBanditCopycatVectorEnv
 
 MODULES = ("copycat_env", "copycat_env.observers", "copycat_env.rl", "copycat_agents")
@@ -58,11 +57,6 @@ def test_help_shows_each_parameter_in_a_few_words(name):
     assert all(len(str(p)) < 100 for p in inspect.signature(CALLABLES[name][0]).parameters.values())
 
 
-@pytest.mark.parametrize("kind", ENVIRONMENTS)
-def test_an_environment_names_every_option_with_its_default(kind):
-    named, options = (
-        {key: p.default for key, p in inspect.signature(each).parameters.items()}
-        for each in (kind, Game)
-    )
-    del options["others"]
-    assert len(options) == 10 and options.items() <= named.items()
+def test_the_vector_environment_shows_the_single_ones_options():
+    single, vector = (inspect.signature(each).parameters for each in ENVIRONMENTS)
+    assert len(single) == 11 and [*vector.values()][2:] == [*single.values()]

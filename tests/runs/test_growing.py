@@ -27,7 +27,7 @@ def played(tmp_path, monkeypatch):
     """Runs in one folder. Returns the results, and each chunk's agent, point and first episode."""
     monkeypatch.chdir(tmp_path)
     for drawing in ("svg_of", "pdf_of"):
-        monkeypatch.setattr(f"copycat_env.reports.canvas.{drawing}", lambda figure: b"")
+        monkeypatch.setattr(f"copycat_env.charts.canvas.{drawing}", lambda figure: b"")
     chunks, score = [], Trial.score
 
     def noted(trial, evaluator, first, keeps):

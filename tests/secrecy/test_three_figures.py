@@ -8,8 +8,7 @@ import pytest
 from scipy.stats import entropy
 
 from copycat_env import Agent, BatchAgent, BatchPulls, FunctionAgent, Observer, Pulls, benchmark
-from copycat_env.observers import TrainedObserver
-from copycat_env.reports import plots
+from copycat_env.charts import plots
 from copycat_env.secrecy.probability_calibration import ProbabilityCalibrator, ScoreSample
 from leaky import Bayesian, Bluffing
 from probes import margin
@@ -130,17 +129,6 @@ def test_paired_replays_tell_whether_the_pulls_follow_the_rewards(agent, adaptiv
     assert results["results"][0]["adaptive"] is adaptive
     told = "never changed with the rewards in 100 paired replays" in " ".join(str(results).split())
     assert told == (adaptive is False)
-
-
-def test_then_only_a_users_own_observer_is_trained(monkeypatch):
-    shown, fit = [], TrainedObserver.fit
-    monkeypatch.setattr(TrainedObserver, "fit", lambda *a: shown.append(len(a[2])) or fit(*a))
-
-    class Own(TrainedObserver):
-        pass
-
-    benchmark(Wandering(), ["trained", Own()], **SURE, episodes=20, rehearsals=40)
-    assert [each for each in shown if each != 32] == [0, 40]  # 32 in the determinism check
 
 
 def test_the_finding_outlasts_the_first_chunk():

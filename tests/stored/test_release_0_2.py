@@ -21,7 +21,9 @@ RETIRED = {"Game", "chance_of_being_best", "default_prior", "log_prior", "users_
     *("Packer", "Result", "Snapshot", "as_witnessed", "definitions_of", "found_by_name"),
     *("imports_by_name", "library_version", "nested", "parts_of_object", "run_packed"),
     *("users_module_of", "comparisons", "error_text", "with_margin", "latex_table"),
-    *("plain_style", "svg_of", "pdf_of", "save_standing"),
+    *("plain_style", "svg_of", "pdf_of", "save_standing", "Forecast", "agents_from", "agree"),
+    *("count_workers", "episodes_to_play", "from_format_1", "loud_rows", "payoffs_of"),
+    *("point_text", "redraw", "secrecy_columns", "sketch_of"),
 }
 
 

@@ -20,6 +20,7 @@ EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
 # Internal functions that are gone. No class may join them, since a pickle could name it.
 RETIRED = {
     "adopt",
+    "agents_from",
     "check_box",
     "chance_of_being_best",
     "claimed",
@@ -28,6 +29,7 @@ RETIRED = {
     "import_module",
     "loaded_sources",
     "packed",
+    "redraw",
     "sweep_points",
 }
 

@@ -60,7 +60,9 @@ def test_a_built_in_beats_a_learner_only_where_the_intervals_part():
     def placed(error, information):
         row = {
             "sweep": {"game": "easy"},
+            "error_rate": error[0],
             "error_interval": error,
+            "information_bits": information[0],
             "information_interval": information,
         }
         (found,) = standing({"versions": {}, "results": [row]})["games"]["easy"]["learners"]

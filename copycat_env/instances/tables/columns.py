@@ -13,9 +13,9 @@ import numpy as np
 from ...inputs.arrays import Floats, Ints
 from ...inputs.errors import CopycatError
 from ...inputs.limits import MAX_MAGNITUDE
-from .cells import Cell, as_typed, is_date, is_missing, is_wordy, key_of, quoted, text_of
-from .numerals import Numeral, is_answer, is_currency, numeral
-from .table import Column, Table, some
+from ...sheets.cells import Cell, as_typed, is_date, is_missing, is_wordy, key_of, quoted, text_of
+from ...sheets.numerals import Numeral, is_answer, is_currency, numeral
+from ...sheets.table import Column, Table, some
 
 _NOT_PLAIN = re.compile(r"[^-+0-9.,eE]")
 _USUAL_GAPS = dict.fromkeys(("", "NA", "N/A", "n/a", "nan", "NaN", "?"), "nan")

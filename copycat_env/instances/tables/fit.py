@@ -7,8 +7,8 @@ import numpy as np
 
 from ...inputs.arrays import Floats
 from ...inputs.errors import CopycatError
+from ...sheets.table import Column
 from .matrix import is_constant
-from .table import Column
 
 
 class Fit(NamedTuple):

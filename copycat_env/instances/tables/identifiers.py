@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...inputs.arrays import Floats
-from .table import Column, Table
+from ...sheets.table import Column, Table
 
 # Things that get numbered. Alone or before "id", each names an identifier.
 _NUMBERED = (

@@ -8,10 +8,10 @@ import numpy as np
 from ...inputs.arrays import Floats, Ints
 from ...inputs.errors import CopycatError
 from ...inputs.limits import MAX_DIM, MAX_ENTRIES
-from .cells import quoted
+from ...sheets.cells import quoted
+from ...sheets.table import Column, Table, counted, some
 from .columns import Categories
 from .roles import Roles
-from .table import Column, Table, counted, some
 
 
 class Features(NamedTuple):

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...inputs.arrays import Floats, Ints
+from ...sheets.table import Column, figure
 from .columns import Categories
 from .matrix import Features
 from .roles import Roles
-from .table import Column, figure
 
 _LEVEL = 0.001  # low, since most tables that are read have nothing wrong
 

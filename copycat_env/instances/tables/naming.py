@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from .cells import text_of
+from ...sheets.cells import text_of
+from ...sheets.table import some
 from .columns import Categories
 from .matrix import Features
 from .roles import Roles
-from .table import some
 
 _MOST_IN_LABEL = 4
 

@@ -11,16 +11,16 @@ from ...inputs.errors import CopycatError
 from ...inputs.labels import WARNING
 from ...inputs.limits import real
 from ...model.verdict import best_arms
+from ...sheets.cells import key_of, quoted
+from ...sheets.intake import blaming, from_memory, from_source
+from ...sheets.table import Choice, Choices, Table, counted, figure, long_rows, some
 from ..instance import Instance
-from .cells import key_of, quoted
 from .columns import Reader
 from .fit import least_squares
-from .intake import blaming, from_memory, from_source
 from .matrix import Features, build_features
 from .misfit import misfit_notes
 from .naming import features_of, labels_of
 from .roles import Roles, assign_roles
-from .table import Choice, Choices, Table, counted, figure, long_rows, some
 from .trial_arms import trial_instance
 
 
@@ -173,7 +173,8 @@ def _instance(
             )
     else:
         column, values = roles.response
-        theta, rank, r_squared, sd = least_squares(matrix, column, values[built.rows])
+        fit = least_squares(matrix, column, values[built.rows])
+        theta, rank, sd = fit.theta, fit.rank, fit.residual_sd
         if sd is None and noise is None:
             raise CopycatError(
                 f"the features (rank {rank:,}) fit {column} exactly in all {len(rows):,} rows, "
@@ -191,7 +192,7 @@ def _instance(
             f" It has {features_of(built, row)}." if labels[best] == f"row {row + 1}" else ""
         )
         closing = [
-            f"Fit of {column}: R² {r_squared:.3f}, {residual}{given}.",
+            f"Fit of {column}: R² {fit.r_squared:.3f}, {residual}{given}.",
             *([f"Lower is better, so a reward is {column}, negated."] if sign < 0 else []),
             _best_note(arms @ theta, labels[best], sign) + described,
             *doubts,

@@ -7,10 +7,10 @@ import numpy as np
 
 from ...inputs.arrays import Floats
 from ...inputs.errors import CopycatError
-from .cells import is_missing, is_wordy, key_of
+from ...sheets.cells import is_missing, is_wordy, key_of
+from ...sheets.table import Choice, Choices, Column, Table
 from .columns import Categories, Kind, Reader
 from .identifiers import is_named_as_id, why_no_quantity, words_of
-from .table import Choice, Choices, Column, Table
 
 _FEATURE_FIX = "correct it, name the column in --categories, or --exclude it"
 

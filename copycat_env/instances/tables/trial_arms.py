@@ -9,11 +9,11 @@ from ...inputs.errors import CopycatError
 from ...inputs.limits import MAX_DIM
 from ...model.pools import Pools
 from ...model.priors import Prior, Relabelled, Shuffled
+from ...sheets.cells import is_missing, key_of, text_of
+from ...sheets.table import Choice, Choices, Column, counted, figure, some
 from ..instance import Instance
-from .cells import is_missing, key_of, text_of
 from .columns import Kind, Reader
 from .roles import response_values
-from .table import Choice, Choices, Column, counted, figure, some
 
 _FEW_ROWS = 10
 

@@ -9,7 +9,6 @@ import pytest
 from scipy import stats
 
 from copycat_env import ENV_ID, CopycatError, benchmark, read_table
-from copycat_env.model.rewards import reward_model
 from probes import margin
 
 RNG = np.random.default_rng(0)
@@ -49,7 +48,7 @@ def test_a_pull_pays_a_row_of_its_arm_and_errors_are_against_the_tables_means():
 def test_a_rounds_mean_has_the_law_of_so_many_rows_wherever_the_arm_is_put(count):
     problem = read_table(SPEND, "spend", arm="page").problem()
     means = problem.prior.sample(RNG, 4000)
-    drawn = reward_model(problem).averages(means, np.full(means.shape, count), RNG)
+    drawn = problem.reward_model.averages(means, np.full(means.shape, count), RNG)
     for _, own in SPEND.groupby("page").spend:
         found = drawn[np.isclose(means, own.mean())]
         if count < 1000:
@@ -61,7 +60,7 @@ def test_a_rounds_mean_has_the_law_of_so_many_rows_wherever_the_arm_is_put(count
 
 def test_arms_of_one_mean_tie_and_keep_their_own_noise():
     instance = read_table({"a": list("xxyyzz"), "r": [2, 2, 0, 4, 1, 1]}, "r", arm="a")
-    drawn = reward_model(instance.problem()).rewards(instance.theta.repeat(50), RNG.random(150))
+    drawn = instance.problem().reward_model.rewards(instance.theta.repeat(50), RNG.random(150))
     assert [set(each) for each in drawn.reshape(3, 50)] == [{2}, {0, 4}, {1}]
     assert benchmark("uniform", [], instance=instance, episodes=200)["results"][0]["errors"] == 0
 

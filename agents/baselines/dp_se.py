@@ -30,7 +30,7 @@ class DPSE(BatchAgent):
         self.epsilon, self.delta = epsilon, delta
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
-        if problem.rewards != "bernoulli":
+        if not problem.reward_model.is_bounded:
             raise Unsuitable(
                 "dp-se is private only for rewards from 0 to 1; play it on Bernoulli rewards, such "
                 "as those of the instance bernoulli"

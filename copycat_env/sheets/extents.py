@@ -5,8 +5,8 @@ import re
 import zipfile
 from xml.etree import ElementTree
 
-from ...inputs.errors import CopycatError
-from ...inputs.limits import MAX_ENTRIES, MAX_FILE_BYTES
+from ..inputs.errors import CopycatError
+from ..inputs.limits import MAX_ENTRIES, MAX_FILE_BYTES
 from .cells import quoted
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)[^>]*(?<!/)>""")

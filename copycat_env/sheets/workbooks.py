@@ -6,7 +6,7 @@ from contextlib import closing
 from functools import lru_cache
 from typing import Any
 
-from ...inputs.errors import CopycatError, unknown
+from ..inputs.errors import CopycatError, unknown
 from .cells import as_cell, key_of, quoted
 from .extents import Extents
 from .numerals import numeral

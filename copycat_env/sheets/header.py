@@ -4,7 +4,7 @@ import re
 from collections.abc import Set
 from itertools import pairwise
 
-from ...inputs.errors import CopycatError
+from ..inputs.errors import CopycatError
 from .cells import key_of, text_of
 from .numerals import numeral
 from .rows import SPARE_ROWS, Row, is_word, usual_width

@@ -6,9 +6,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 
-from ...inputs.arrays import Floats
-from ...inputs.errors import CopycatError, unknown
-from ...inputs.limits import MAX_ARMS, MAX_DIM, MAX_ENTRIES, MAX_LONG_ROWS
+from ..inputs.arrays import Floats
+from ..inputs.errors import CopycatError, unknown
+from ..inputs.limits import MAX_ARMS, MAX_DIM, MAX_ENTRIES, MAX_LONG_ROWS
 from .cells import Cell, key_of, quoted
 
 Choice = str | int

@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from ...inputs.errors import CopycatError
+from ..inputs.errors import CopycatError
 from .numerals import numeral
 from .rows import SPARE_ROWS, Row
 from .table import check_shape

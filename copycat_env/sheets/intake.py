@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...inputs.errors import CopycatError
-from ...inputs.labels import printable
-from ...inputs.limits import MAX_FILE_BYTES, whole
+from ..inputs.errors import CopycatError
+from ..inputs.labels import printable
+from ..inputs.limits import MAX_FILE_BYTES, whole
 from .cells import as_cell, text_of
 from .decoding import encoding_of
 from .delimited import delimited_rows

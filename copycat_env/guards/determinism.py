@@ -11,46 +11,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..drivers.batch_agent import plays_batches
-from ..drivers.rounds import play_rounds
 from ..drivers.streams import SCORED, stream
 from ..engines.worker import is_on_worker
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, PluginFault, Unsuitable
-from ..model.agent import Agent, Play
+from ..model.agent import Agent
 from ..model.priors import FunctionPrior, Prior
-from ..model.problem import Problem
-from ..model.pulls import Pulls
 from ..observers.base import Observer, learns, suspicion, teach
 from ..plugins.modules import is_ours
 from ..secrecy.evaluator import TRAINING
-from ..trials.carry_over import refuse_carry_over
 from ..trials.episodes import Outcome
 from ..trials.tally import Tally
 from ..trials.trial import Trial
+from .carry_over import refuse_carry_over
+from .probing import probe
 
-Fingerprint = list[list[float]]  # a few numbers for each episode
+Fingerprint = list[list[float]]  # for each episode, the answer and a few more numbers
 
 _CHECK = "check"  # a phase that is neither scored nor trained on
 _FEWEST, _MOST = 8, 32  # episodes
-_PROBED = 3  # episodes whose rewards are kept
-
-
-def probe_rewards(trial: Trial) -> list[float]:
-    """The game's rewards for some fixed pulls in the first episodes."""
-    probe = _Probe()
-    for number in range(_PROBED):
-        play_rounds(trial.problem, probe, trial.settings.seed, number)
-    return probe.rewards
-
-
-class _Probe(Agent):
-    def __init__(self) -> None:
-        self.rewards: list[float] = []
-
-    def play(self, problem: Problem, rng: np.random.Generator) -> Play:
-        arms = rng.integers(problem.n_arms, size=min(problem.budget, 2))
-        self.rewards += (yield Pulls.of_arms(arms, problem.budget // len(arms))).tolist()
-        return 0
 
 
 def steady_fingerprint(trial: Trial) -> Fingerprint | None:
@@ -69,14 +48,14 @@ def _repeats(trial: Trial, fingerprint: Fingerprint, backwards: bool = False) ->
 
 def _fingerprint(trial: Trial, backwards: bool = False) -> Fingerprint:
     """The θs are the prior's, which vary, unless the agent can play only the true one."""
-    episodes = trial.settings.episodes
-    numbers = range(max(min(episodes // 16, _MOST), min(episodes + 1, _FEWEST)))
+    scored = trial.settings.episodes
+    numbers = range(max(min(scored // 16, _MOST), min(scored + 1, _FEWEST)))
     if plays_batches(trial.agent):  # its draws depend on the size and the order of the batch
         numbers, backwards = range(min(_MOST, trial.batch_size)), False
     for phase in (_CHECK, SCORED):
         try:
-            outcomes = trial.play_as_one(phase, numbers[::-1] if backwards else numbers)
-            in_order = sorted(outcomes, key=lambda each: each.number)
+            episodes = trial.episodes(phase, numbers[::-1] if backwards else numbers)
+            in_order = sorted(probe(trial, trial.agent, episodes), key=lambda each: each.number)
             return _summaries(trial, in_order, is_shown=phase == _CHECK)
         except (Unsuitable, PluginFault):  # the run itself will tell of those, if it meets them
             continue
@@ -116,9 +95,9 @@ def _is_users(plugin: object) -> bool:
     return not is_ours(type(plugin).__module__)
 
 
-def fingerprints_agree(first: Fingerprint | None, second: Fingerprint | None) -> bool:
+def fingerprints_agree(first: Fingerprint, second: Fingerprint) -> bool:
     """Whether the episodes that both fingerprints have went alike."""
-    pairs = zip(first or [], second or [], strict=False)
+    pairs = zip(first, second, strict=False)
     return all(len(one) == len(other) and np.allclose(one, other, 0, 1e-6) for one, other in pairs)
 
 
@@ -130,9 +109,7 @@ def users_part(prior: Prior) -> object:
 
 
 def _is_users_agent(agent: Agent) -> bool:
-    is_adapter = type(agent).__module__.startswith("copycat_env.")  # as FunctionAgent is
-    runs_their_code = getattr(agent, "_has_users_code", lambda: True)
-    return (is_adapter and runs_their_code()) or _is_users(agent)
+    return _is_users(agent) or agent.wraps_code
 
 
 def has_users_code(trial: Trial) -> bool:
@@ -175,16 +152,3 @@ class Replay:
             if not repeats:
                 refuse_carry_over(self.trial)
         return replace(chunk, unseeded=chunk.unseeded or not repeats)
-
-
-def agree(stored: object, now: object) -> bool:
-    """Whether two records are equal, but for rounding in their numbers."""
-    if isinstance(stored, dict) and isinstance(now, dict):
-        return stored.keys() == now.keys() and all(agree(stored[key], now[key]) for key in now)
-    if isinstance(stored, list) and isinstance(now, list):
-        if len(stored) != len(now) or not all(isinstance(x, float) for x in stored + now):
-            return len(stored) == len(now) and all(map(agree, stored, now))
-        return bool(np.allclose(stored, now, 0, 1e-10 * np.abs(now).max(initial=0)))
-    if isinstance(stored, float) and isinstance(now, float):
-        return agree([stored], [now])
-    return stored == now

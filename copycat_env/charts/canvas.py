@@ -10,10 +10,10 @@ from matplotlib import rc_context, rcParams
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from ..documents.files import FORMAT
 from ..inputs.labels import printable
-from .choices import WIDTH
-from .files import FORMAT
 
+WIDTH = 8.0  # inches, by default
 _NARROW = 5  # inches, under which the type is small and a legend goes below its chart
 _MAKER = f"linear-bandit-copycat, format {FORMAT}"
 _STYLE: Any = {

@@ -11,8 +11,11 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Bbox
 
+from ..documents.figures import ERROR
+from ..documents.shapes import Row
 from ..inputs.labels import printable
-from .cells import Row
+
+Style = dict[str, Any]  # keywords for Matplotlib
 
 _STEPS = {8: (1, 1.5, 2, 3, 5, 7), 100: (1, 2, 5), 3000: (1, 3), np.inf: (1,)}  # ticks, by span
 _BAND = 0.05  # of the axis, for each series in which some run had no error
@@ -28,10 +31,10 @@ class ErrorAxes:
         self.axes = axes
         self._spots: dict[tuple[float, str], list[int]] = {}  # the series drawn at each
         rows = [row for each in series for row in each]
-        limits = [row["error_interval"][1] for row in rows if not row["error_rate"]]
-        ends = [end for row in rows if row["error_rate"] for end in row["error_interval"]]
+        limits = [ERROR.interval_of(row)[1] for row in rows if not ERROR.of(row)]
+        ends = [end for row in rows if ERROR.of(row) for end in ERROR.interval_of(row)]
         low, high = min(ends or limits) / 1.3, max(ends or [1]) * 1.3
-        spotless = [n for n, each in enumerate(series) if any(not r["error_rate"] for r in each)]
+        spotless = [n for n, each in enumerate(series) if any(not ERROR.of(r) for r in each)]
         lane = (high / low) ** min(_BAND, 0.4 / max(len(spotless), 1))
         self._lanes = {number: low / lane ** (place + 1) for place, number in enumerate(spotless)}
         bottom = low / lane ** (len(spotless) + bool(spotless))
@@ -49,26 +52,27 @@ class ErrorAxes:
 
     def height(self, row: Row, number: int) -> float:
         """Where a row of the series with this number is drawn."""
-        return float(row["error_rate"] or self._lanes[number])
+        return ERROR.of(row) or self._lanes[number]
 
-    def draw(self, place: float, row: Row, number: int, style: dict[str, Any]) -> None:
+    def draw(self, place: float, row: Row, number: int, style: Style) -> None:
         """A row's error rate, with its interval."""
-        if row["error_rate"]:
-            self.axes.vlines(place, *row["error_interval"], color=style["color"], linewidth=1)
+        if ERROR.of(row):
+            low, high = ERROR.interval_of(row)
+            self.axes.vlines(place, low, high, color=style["color"], linewidth=1)
         height = self.height(row, number)
         sharers = self._spots.setdefault((round(place, 2), f"{height:.2g}"), [])
         if number not in sharers:
             sharers.append(number)
         # Where agents tie, each later mark goes around the earlier ones.
-        around: dict[str, Any] = {
+        around: Style = {
             "markersize": rcParams["lines.markersize"] * (1 + 0.8 * sharers.index(number)),
             "fillstyle": "none",
         }
         self.axes.plot(place, height, **(around if sharers.index(number) else {}) | style)
 
-    def join(self, places: list[float], rows: list[Row], style: dict[str, Any]) -> None:
+    def join(self, places: list[float], rows: list[Row], style: Style) -> None:
         """A line through the measured rates."""
-        rates = [row["error_rate"] or np.nan for row in rows]
+        rates = [ERROR.of(row) or np.nan for row in rows]
         self.axes.plot(places, rates, color=style["color"], linewidth=1, alpha=0.4)
 
 

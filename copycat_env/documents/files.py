@@ -2,11 +2,13 @@
 
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..inputs.errors import CopycatError
+from .upgrade import upgrade
 
 FORMAT = 1  # of results, views and logs
 RUN_FORMAT = 3  # of run.json
@@ -34,14 +36,14 @@ def write_whole(path: Path, text: str | bytes | Iterator[str]) -> None:
 
 
 def write_document(
-    path: Path, document: dict[str, Any], indent: int | None = None, version: int = FORMAT
+    path: Path, document: Mapping[str, object], indent: int | None = None, version: int = FORMAT
 ) -> None:
     """Store a JSON document, with the format version."""
     write_whole(path, json.dumps({"format": version, **document}, indent=indent) + "\n")
 
 
-def read_document(path: Path, newest: int = FORMAT) -> dict[str, Any]:
-    """A stored JSON document."""
+def read_document(path: Path, newest: int = FORMAT) -> Any:
+    """A stored JSON document, in today's shape."""
     try:
         document = json.loads(path.read_bytes())
     except OSError as error:
@@ -49,7 +51,8 @@ def read_document(path: Path, newest: int = FORMAT) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise damaged(path, error) from None
     check_format(path, document, newest)
-    return dict(document)
+    with blamed_on(path):
+        return upgrade(document)
 
 
 def check_format(path: Path, document: object, newest: int = FORMAT) -> None:
@@ -62,6 +65,17 @@ def check_format(path: Path, document: object, newest: int = FORMAT) -> None:
             f"{path} has format {version}, and this release reads up to format {newest}; "
             "upgrade linear-bandit-copycat"
         )
+
+
+@contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
+    """A context in which a missing key, or a value of the wrong kind, is this file's fault."""
+    try:
+        yield
+    except CopycatError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise damaged(path, error) from None
 
 
 def damaged(path: Path, error: Exception) -> CopycatError:

@@ -4,7 +4,7 @@ import codecs
 import re
 from itertools import islice
 
-from ...inputs.errors import CopycatError
+from ..inputs.errors import CopycatError
 from .cells import quoted
 
 _FIX = "name its encoding with --encoding (encoding=), or save it again as CSV UTF-8"

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Set
 
-from ...inputs.errors import CopycatError
+from ..inputs.errors import CopycatError
 from .cells import is_missing, key_of, quoted, text_of
 from .header import find_top, given_top
 from .numerals import numeral

@@ -1,12 +1,11 @@
 """A table that fits a terminal."""
 
 import shutil
+from collections.abc import Sequence
 from textwrap import fill, wrap
 
 _PROSE = 100  # characters; also the width of a table that goes to a file
 _GAP = 2
-SPARE = ("coverage", "energy", "bits left")  # the first to go, for room
-_APART = ("cumulative regret",)  # no column goes to make room for these
 
 
 def _width() -> int:
@@ -18,21 +17,30 @@ def paragraph(text: str) -> str:
     return fill(text, min(_width(), _PROSE), break_on_hyphens=False)
 
 
-def table_lines(head: list[str], body: list[list[str]], keys: int = 1) -> list[str]:
+def table_lines(
+    head: list[str],
+    body: list[list[str]],
+    keys: int = 1,
+    spare: Sequence[str] = (),
+    apart: Sequence[str] = (),
+) -> list[str]:
     """The table's lines. The first `keys` columns name a row, and a short row ends in a remark.
 
-    To fit, spare columns go, a sweep's values become headings, and the rest is set in blocks of
-    columns, one below the other. A remark that is too long for its row goes under the table.
+    To fit, the `spare` columns go in turn, but not to make room for those that may stand `apart`.
+    Then a sweep's values become headings, and the rest is set in blocks of columns, one below the
+    other. A remark that is too long for its row goes under the table.
     """
-    widths, blocks = _layout(head, body, keys)
+    widths, blocks = _layout(head, body, keys, spare, apart)
     groups = {"": body}
-    if keys > 1 and head[0] == "agent" and any(head[x[0]] not in _APART for x in blocks[1:]):
+    if keys > 1 and head[0] == "agent" and any(head[x[0]] not in apart for x in blocks[1:]):
         groups = {}
         for row in body:
             point = (f"{key} {x}" for key, x in zip(head[1:keys], row[1:], strict=False) if x)
             groups.setdefault(f"[{', '.join(point) or 'all'}]", []).append(row[:1] + row[keys:])
         head, keys = head[:1] + head[keys:], 1
-        widths, blocks = _layout(head, [row for rows in groups.values() for row in rows], keys)
+        widths, blocks = _layout(
+            head, [row for rows in groups.values() for row in rows], keys, spare, apart
+        )
     lines: list[str] = []
     remarks: list[str] = []
 
@@ -60,7 +68,9 @@ def table_lines(head: list[str], body: list[list[str]], keys: int = 1) -> list[s
     return [*lines, *dict.fromkeys(remarks)] if remarks else lines[:-1]
 
 
-def _layout(head: list[str], body: list[list[str]], keys: int) -> tuple[list[int], list[list[int]]]:
+def _layout(
+    head: list[str], body: list[list[str]], keys: int, spare: Sequence[str], apart: Sequence[str]
+) -> tuple[list[int], list[list[int]]]:
     """Each column's width with its gap, and the columns of figures in each block."""
     starts = [head, *(row if len(row) == len(head) else row[:-1] for row in body)]
     widths = [max(len(row[n]) for row in starts if n < len(row)) + _GAP for n in range(len(head))]
@@ -68,12 +78,12 @@ def _layout(head: list[str], body: list[list[str]], keys: int) -> tuple[list[int
     if widths[0] > limit // 2 and sum(widths) > limit:  # such a name gets a line of its own
         widths[0] = max(len(x[0]) + _GAP for x in starts if len(x[0]) < limit // 3 or x is head)
     room = limit - sum(widths[:keys])
-    for gone in range(len(SPARE) + 1):
-        kept = [n for n in figures if head[n] not in SPARE[:gone]]
-        if sum(widths[n] for n in kept if head[n] not in _APART) <= room:
+    for gone in range(len(spare) + 1):
+        kept = [n for n in figures if head[n] not in spare[:gone]]
+        if sum(widths[n] for n in kept if head[n] not in apart) <= room:
             break
     else:  # a second block is needed anyway
-        kept = [n for n in figures if head[n] != SPARE[0]]
+        kept = [n for n in figures if head[n] not in spare[:1]]
     blocks: list[list[int]] = [[]]
     for n in kept:
         if blocks[-1] and sum(widths[each] for each in blocks[-1]) + widths[n] > room:

@@ -1,5 +1,6 @@
 """The report's pictures. Labels are always drawn as plain text."""
 
+from collections.abc import Mapping, Sequence
 from textwrap import fill
 from typing import Any, cast
 
@@ -9,35 +10,36 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from ..inputs.labels import printable
-from .canvas import width_in_use, with_legend
-from .cells import (
-    Document,
-    Row,
+from ..documents.figures import INFORMATION
+from ..documents.rows import (
+    budget_of,
+    leak_of,
     measured_rows,
     name_of_row,
+    played_rows,
     point_text,
-    secrecy_columns,
+    quantiles_of,
     stopping_rows,
+    swept_keys,
     value_text,
     was_watched,
 )
-from .choices import WIDTH
-from .error_axes import ErrorAxes, name_points
-
-Style = dict[str, Any]
+from ..documents.shapes import Document, Row, View
+from ..inputs.labels import printable
+from .canvas import WIDTH, width_in_use, with_legend
+from .error_axes import ErrorAxes, Style, name_points
 
 _COLOURS = ("#555555", "#56b4e9", "#cc79a7", "#d55e00", "#0072b2", "#e69f00", "#009e73", "#000000")
 _MARKERS = "osDP^X*hp"
 
 
-def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figure]:
+def figures_of(results: Document, views: list[View]) -> dict[str, Figure]:
     """All the figures of a run, by the names of their files."""
     figures: dict[str, Figure] = {}
     if was_watched(results) and (measured := measured_rows(results)):
         figures["trade-off"] = trade_off({**results, "results": measured})
-    if any("skipped" not in row for row in results["results"]):
-        figures |= {"sweep": error_along_sweep(results)} if results["settings"]["sweep"] else {}
+    if played_rows(results) and swept_keys(results):
+        figures["sweep"] = error_along_sweep(results)
     if "trade-off" in figures and "sweep" in figures:
         figures["sweep-leak"] = leak_along_sweep({**results, "results": measured})
     if with_curves := [row for row in results["results"] if row.get("regret_curve")]:
@@ -47,33 +49,27 @@ def figures_of(results: Document, views: list[dict[str, Any]]) -> dict[str, Figu
     return figures | {f"view-{n}": chloes_view(view) for n, view in enumerate(views, 1)}
 
 
-def leak_of(results: Document) -> tuple[str, str]:
-    """The figure that stands for a leak in a picture, and its name."""
-    if "information" in secrecy_columns(results):
-        return "information", "mutual information (bits)"
-    return "leaked", "bits leaked"
-
-
 def trade_off(results: Document) -> Figure:
     """Error against `leak_of(results)`, with a point for each row, named by its swept values."""
-    stem, title = leak_of(results)
+    leak = leak_of(results)
     figure, series = _chart(results, apart_by=[])
     errors = ErrorAxes(figure.subplots(), [rows for _, rows in series])
-    axes, names, swept = errors.axes, [], results["settings"]["sweep"] or {}
+    axes, names, swept = errors.axes, [], swept_keys(results)
     for number, (style, rows) in enumerate(series):
         values: dict[tuple[float, float], list[str]] = {}  # rows at one spot share a name
         for row in rows:
-            place, height = row[f"{stem}_bits"], errors.height(row, number)
+            place, height = leak.of(row), errors.height(row, number)
             errors.draw(place, row, number, style)
-            axes.hlines(height, *row[f"{stem}_interval"], color=style["color"], linewidth=1)
+            low, high = leak.interval_of(row)
+            axes.hlines(height, low, high, color=style["color"], linewidth=1)
             own = " / ".join(filter(None, map(value_text, row.get("sweep", {}).values())))
             values.setdefault((round(place, 2), height), []).append(own)
         names += [("; ".join(each), spot, style["color"]) for spot, each in values.items()]
         if len(swept) == 1:
-            errors.join([row[f"{stem}_bits"] for row in rows], rows, style)
+            errors.join([leak.of(row) for row in rows], rows, style)
     low, high = axes.get_xlim()
     right = max(high, 1) * (1.15 if swept else 1)  # room for the names
-    axes.set(xlabel=title, xlim=(min(low, -0.1), right))
+    axes.set(xlabel=leak.axis, xlim=(min(low, -0.1), right))
     if swept:
         axes.set_title(
             printable(f"beside each point: {' / '.join(swept)}"), fontsize="medium", loc="left"
@@ -95,22 +91,22 @@ def error_along_sweep(results: Document) -> Figure:
 
 def leak_along_sweep(results: Document) -> Figure:
     """The same for `leak_of(results)`."""
-    (stem, title), (axes, lines) = leak_of(results), _along_sweep(results)
+    leak, (axes, lines) = leak_of(results), _along_sweep(results)
     for style, places, rows in lines:
-        bits = [max(row[f"{stem}_bits"], 0) for row in rows]
-        lows, highs = np.transpose([row[f"{stem}_interval"] for row in rows]).clip(0)
+        bits, lows, highs = np.transpose([leak.reported(row) for row in rows])
         axes.vlines(places, lows, highs, color=style["color"], linewidth=1)
         axes.plot(places, bits, color=style["color"], linewidth=1, alpha=0.4)
         axes.plot(places, bits, linestyle="", fillstyle="none", **style)
     top = max(axes.get_ylim()[1], 0.5)
-    axes.set(ylabel=title, ylim=(-0.05 * top, top), axisbelow=True)
+    axes.set(ylabel=leak.axis, ylim=(-0.05 * top, top), axisbelow=True)
     axes.grid(color="#e8e8e8")
     return cast(Figure, axes.figure)
 
 
 def _along_sweep(results: Document) -> tuple[Axes, list[tuple[Style, list[float], list[Row]]]]:
     """Axes with the first swept setting across, and each line's style, places and rows."""
-    (key, values), *others = results["settings"]["sweep"].items()
+    swept: Mapping[str, Sequence[Any]] = results["settings"]["sweep"] or {}
+    (key, values), *others = swept.items()
     figure, series = _chart(results, [name for name, _ in others], is_half=True)
     is_numeric = not any(isinstance(value, str | bool) for value in values)
     place_of = {value: value if is_numeric else place for place, value in enumerate(values)}
@@ -156,23 +152,23 @@ def regret_over_time(results: Document, rows: list[Row]) -> Figure:
     figure = with_legend([line for _, line in keys], [name for name, _ in keys])
     axes = figure.subplots()
     for row in rows:
-        budget = row.get("sweep", {}).get("budget") or results["settings"]["budget"]
-        curve, dash = [0, *row["regret_curve"]], dashes[point_text(row.get("sweep", {}))]
-        axes.plot(np.linspace(0, budget, len(curve)), curve, color=colours[row["agent"]], ls=dash)
+        curve, dash = [0, *(row["regret_curve"] or [])], dashes[point_text(row.get("sweep", {}))]
+        times = np.linspace(0, budget_of(results, row), len(curve))
+        axes.plot(times, curve, color=colours[row["agent"]], ls=dash)
     axes.set(xlabel="pulls", ylabel="cumulative regret", xlim=(0, None), ylim=(0, None))
     return figure
 
 
 def pulls_used(results: Document) -> Figure:
     """Each row's median pulls and their 10% to 90% range, beside its share out of budget."""
-    rows = [row for row in results["results"] if row.get("pulls_quantiles")]
+    rows = [row for row in results["results"] if quantiles_of(row)]
     figure = Figure(figsize=(width := width_in_use(), 1.1 + 0.3 * len(rows)), layout="constrained")
     left, right = figure.subplots(1, 2, sharey=True, width_ratios=[2, 1])
     for place, row in enumerate(rows):
-        (low, median, high), colour = row["pulls_quantiles"], _colour(results, row)
+        (low, median, high), colour = quantiles_of(row), _colour(results, row)
         left.errorbar(median, place, xerr=[[median - low], [high - median]], fmt="o", color=colour)
-        right.barh(place, 100 * row["out_of_budget"], 0.6, color=colour)
-    quantiles = np.array([row["pulls_quantiles"] for row in rows])
+        right.barh(place, 100 * (row["out_of_budget"] or 0), 0.6, color=colour)
+    quantiles = np.array([quantiles_of(row) for row in rows])
     left.set_xscale("log" if quantiles.max() > 30 * quantiles.min() > 0 else "linear")
     left.xaxis.set_major_formatter("{x:,.0f}")
     left.xaxis.set_minor_formatter(NullFormatter())
@@ -189,7 +185,7 @@ def _chart(
 ) -> tuple[Figure, list[tuple[Style, list[Row]]]]:
     """A figure with its legend, and the style and rows of each agent and value of `apart_by`."""
     groups: dict[str, list[Row]] = {}
-    played = [row for row in results["results"] if "skipped" not in row]
+    played = played_rows(results)
     for row in sorted(played, key=lambda row: results["settings"]["agents"].index(row["agent"])):
         point = point_text({key: row["sweep"][key] for key in apart_by})
         groups.setdefault(", ".join(filter(None, [row["agent"], point])), []).append(row)
@@ -204,24 +200,24 @@ def _chart(
     return figure, list(zip(styles, groups.values(), strict=True))
 
 
-def field(rows: list[Row], is_own: list[bool]) -> Figure:
-    """Error against information for many agents, each named, with the user's own in colour."""
+def field(rows: list[tuple[Row, bool]]) -> Figure:
+    """Error against information for many agents, each named; in colour if marked as the user's."""
     figure = Figure(figsize=(width := width_in_use(), max(0.8 * width, 3.6)), layout="constrained")
-    errors = ErrorAxes(figure.subplots(), [[row] for row in rows])
+    errors = ErrorAxes(figure.subplots(), [[row] for row, _ in rows])
     names: list[tuple[str, tuple[float, float], str]] = []
-    for number, (row, own) in enumerate(zip(rows, is_own, strict=True)):
+    for number, (row, own) in enumerate(rows):
         colour = _COLOURS[3 if own else 0]
         style = {"color": colour, "marker": "*" if own else "o", "markersize": 14 if own else 4}
-        errors.draw(row["information_bits"], row, number, style)
-        name = (row["agent"], (row["information_bits"], errors.height(row, number)), colour)
+        errors.draw(INFORMATION.of(row), row, number, style)
+        name = (row["agent"], (INFORMATION.of(row), errors.height(row, number)), colour)
         names.insert(0 if own else len(names), name)
-    most = max(0.1, *(row["information_bits"] for row in rows))
-    errors.axes.set(xlabel="mutual information (bits)", xlim=(-0.05 * most, 1.3 * most))
+    most = max(0.1, *(INFORMATION.of(row) for row, _ in rows))
+    errors.axes.set(xlabel=INFORMATION.axis, xlim=(-0.05 * most, 1.3 * most))
     name_points(errors.axes, names)
     return figure
 
 
-def chloes_view(view: dict[str, Any]) -> Figure:
+def chloes_view(view: View) -> Figure:
     """One episode: arms down, time across, and the coefficient as colour."""
     cells = np.array(view["cells"])
     width = 4.4 if width_in_use() == WIDTH else width_in_use()

@@ -1,0 +1,1 @@
+"""Well-known learners of the field, none of which hides."""

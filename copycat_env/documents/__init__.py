@@ -1,0 +1,1 @@
+"""What results hold, and how they are stored and read back."""

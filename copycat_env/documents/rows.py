@@ -1,0 +1,87 @@
+"""Which of the results' rows and figures are of some kind, and what a row is called."""
+
+from collections.abc import Mapping
+
+from .figures import BITS_LEAKED, FIGURES, INFORMATION, Figure
+from .shapes import About, Document, Row
+
+
+def was_watched(results: Document) -> bool:
+    """Whether any observer looked at the pulls. `prior` never does."""
+    return bool(set(results["settings"]["observers"]) - {"prior"})
+
+
+def swept_keys(results: Document) -> list[str]:
+    """The keys of the sweep, if there is one."""
+    return list(results["settings"].get("sweep") or {})
+
+
+def instances_of(results: Document) -> list[About]:
+    """What the results say of their instance, or of each that they sweep."""
+    return [*results.get("instances", {}).values()] or [results["instance"]]
+
+
+def played_rows(results: Document) -> list[Row]:
+    """The rows of the agents that ran."""
+    return [row for row in results["results"] if "skipped" not in row]
+
+
+def measured_rows(results: Document) -> list[Row]:
+    """The rows that have secrecy figures, if anyone watched."""
+    return [row for row in played_rows(results) if "withheld" not in row]
+
+
+def figures_in(results: Document) -> list[Figure]:
+    """The figures that these results have a column for."""
+    rows = played_rows(results)
+
+    def has_column(figure: Figure) -> bool:
+        if figure.kind == "cost":
+            return any(map(figure.is_in, rows))
+        is_measured = figure.kind == "error" or was_watched(results)
+        return is_measured and all(figure.key in row for row in rows)
+
+    return list(filter(has_column, FIGURES))
+
+
+def leak_of(results: Document) -> Figure:
+    """The figure that stands for the leak, where there is room for only one."""
+    return INFORMATION if INFORMATION in figures_in(results) else BITS_LEAKED
+
+
+def budget_of(results: Document, row: Row) -> int:
+    """The row's own, if the budget is swept."""
+    return int(row.get("sweep", {}).get("budget") or results["settings"]["budget"])
+
+
+def quantiles_of(row: Row) -> list[int]:
+    """The 10%, 50% and 90% quantiles of the pulls that were used; none if those are not known."""
+    return row.get("pulls_quantiles") or []
+
+
+def stopping_rows(results: Document) -> list[Row]:
+    """The rows of agents that stop well short of the budget, and not only for rounding."""
+
+    def stops(row: Row) -> bool:
+        low, _, high = quantiles_of(row)
+        return low < (0.9 if high > 1.05 * low else 0.5) * budget_of(results, row)
+
+    return [row for row in results["results"] if quantiles_of(row) and stops(row)]
+
+
+def name_of_row(row: Row) -> str:
+    """The agent, with its point of a sweep."""
+    point = point_text(row.get("sweep", {}))
+    return f"{row['agent']} ({point})" if point else row["agent"]
+
+
+def value_text(value: object) -> str:
+    """A swept value. There is none for an option that an agent does not have."""
+    if isinstance(value, bool | str):
+        return str(value)
+    return "" if value is None else f"{value:,.12g}"
+
+
+def point_text(point: Mapping[str, object]) -> str:
+    """A point of a sweep, such as "budget 500, size 4"."""
+    return ", ".join(f"{key} {value_text(v)}" for key, v in point.items() if v is not None)

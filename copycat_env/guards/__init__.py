@@ -1,0 +1,1 @@
+"""Tests that users' code repeats, and keeps nothing between episodes."""

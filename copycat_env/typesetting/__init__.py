@@ -1,0 +1,1 @@
+"""Any table, set for a terminal, a page or LaTeX."""
