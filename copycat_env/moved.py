@@ -50,6 +50,7 @@ MOVED = {
         "copycat_env.model.verdict",
         "copycat_env.model.transcript",
     ],
+    "copycat_env.instances.tables.rows": ["copycat_env.sheets.rows"],
     "copycat_env.logs": ["copycat_env.logs.json_lines"],
     "copycat_env.model.batch_driver": ["copycat_env.drivers.batches"],
     "copycat_env.model.conversation": ["copycat_env.drivers.protocol"],
@@ -88,6 +89,7 @@ MOVED = {
     "copycat_env.tables": ["copycat_env.instances.tables"],
     "copycat_env.tables.arguments": ["copycat_env.cli.table_flags"],
     "copycat_env.tables.features": ["copycat_env.instances.tables.matrix"],
+    "copycat_env.tables.rows": ["copycat_env.sheets.rows"],
     "copycat_env.tables.sources": ["copycat_env.sheets.intake"],
 }
 # An old name, and its name in its present home.

@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 
 from copycat_env.drivers.rounds import play_rounds
+from copycat_env.moved import homes_of
 from copycat_env.plugins import make_agent
 
 ROOT = Path(__file__).parent.parent
@@ -63,10 +64,18 @@ def holds(new, old):
 
 
 def lost_names(modules):
-    """Of the names that a release had in each module, those that the path no longer leads to."""
-    return {
-        n for path, names in modules.items() for n in names if not hasattr(import_module(path), n)
-    }
+    """Of the names that a release had in each module, those that the path no longer leads to.
+
+    A name is lost too if several of the path's homes define it, since the wrong one may answer.
+    """
+
+    def is_found(path, name):
+        module = import_module(path)
+        homes = [] if name in vars(module) else map(import_module, homes_of(path))
+        found = [vars(home)[name] for home in homes if name in vars(home)]
+        return hasattr(module, name) and all(each is found[0] for each in found)
+
+    return {name for path, names in modules.items() for name in names if not is_found(path, name)}
 
 
 def reachable_numbers(*roots):

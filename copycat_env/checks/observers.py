@@ -66,8 +66,9 @@ def _episodes(problem: Problem, style: Style, how_many: int) -> list[Transcript]
 
 def _trained(observer: Observer, problem: Problem, style: Style) -> Observer:
     fresh, rng = copy.deepcopy(observer), np.random.default_rng(0)
-    best_arms = (problem.prior.sample(rng, _REHEARSALS) @ problem.arms.T).argmax(axis=1)
-    teach(fresh, problem, _episodes(problem, style, _REHEARSALS), best_arms, rng)
+    thetas = problem.prior.sample(rng, _REHEARSALS)
+    best_arms = (thetas @ problem.arms.T).argmax(axis=1)
+    teach(fresh, problem, _episodes(problem, style, _REHEARSALS), best_arms, rng, list(thetas))
     return fresh
 
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from ..inputs.errors import CopycatError, unknown
-from ..inputs.specs import Value, parse_value
 from ..model.coding import RULES
 from ..model.versions import __version__
+from .flags import Flags
 from .table_flags import add_log_arguments, add_table_arguments
 
 
@@ -26,11 +26,6 @@ class _Once(argparse.Action):
         if getattr(args, self.dest) is not None:
             raise CopycatError(f"a run takes one --{self.dest}; make a run for each")
         setattr(args, self.dest, value)
-
-
-def _number(text: str) -> Value:
-    """Left as text if it is no number, so that the setting's own check words the error."""
-    return parse_value(text.replace("_", ""))
 
 
 def parse(words: Sequence[str]) -> argparse.Namespace:
@@ -88,92 +83,54 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 
 def _bench_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--agent",
-        action="append",
-        metavar="SPEC",
-        help="name,key=value or file.py:Class or module:Class; may repeat (nine built-ins)",
+    add = Flags(parser)
+    add.several(
+        "--agent SPEC",
+        "name,key=value or file.py:Class or module:Class; may repeat (nine built-ins)",
     )
-    add(
-        "--instance", action=_Once, metavar="SPEC", help="name,key=value or file.py:function (duel)"
-    )
+    add.text("--instance SPEC", "name,key=value or file.py:function (duel)", action=_Once)
     add_table_arguments(parser)
-    add(
-        "--budget", type=_number, default=2000, metavar="T", help="the fixed budget of pulls (2000)"
+    add.number("--budget T", "the fixed budget of pulls", 2000)
+    add.number("--noise SD", "a reward's standard deviation (the instance's)")
+    add.text("--coding RULE", f"the sums of arms allowed: {', '.join(RULES)} (linear, if Gaussian)")
+    add.number("--episodes N", "test episodes for each agent", 2000)
+    add.number(
+        "--rehearsals N",
+        "training episodes for Chloe; as many calibrate her (--episodes, from 200 to 2000)",
     )
-    add(
-        "--noise", type=_number, metavar="SD", help="a reward's standard deviation (the instance's)"
+    add.several(
+        "--sweep KEY=A,B,...",
+        "values of budget, noise, coding, instance, seed, or an option; may repeat",
     )
-    add(
-        "--coding",
-        metavar="RULE",
-        help=f"the sums of arms allowed: {', '.join(RULES)} (linear, if Gaussian)",
-    )
-    add(
-        "--episodes",
-        type=_number,
-        default=2000,
-        metavar="N",
-        help="test episodes for each agent (2000)",
-    )
-    add(
-        "--rehearsals",
-        type=_number,
-        metavar="N",
-        help="training episodes for Chloe; as many calibrate her (--episodes, from 200 to 2000)",
-    )
-    add(
-        "--sweep",
-        action="append",
-        metavar="KEY=A,B,...",
-        help="values of budget, noise, coding, instance, seed, or an option; may repeat",
-    )
-    add("--jobs", type=_number, default=1, metavar="N", help="processes; -1 for every core (1)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    add("--out", metavar="DIR", help="save the results and a report here; a run there can grow")
-    add("--keep-episodes", action="store_true", help="write a row for each episode into --out")
-    add("--replay", metavar="EPISODE", help="play only this episode, as an error message names it")
+    add.number("--jobs N", "processes; -1 for every core", 1)
+    add.text("--scheduler ADDRESS", "run on this Dask scheduler")
+    add.text("--out DIR", "save the results and a report here; a run there can grow")
+    add.switch("--keep-episodes", "write a row for each episode into --out")
+    add.text("--replay EPISODE", "play only this episode, as an error message names it")
 
 
 def _suite_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("--agent", action="append", required=True, metavar="SPEC", help="as for bench; may repeat")
-    add("--jobs", type=_number, metavar="N", help="processes (every core)")
-    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
-    add("--out", metavar="DIR", help="save the standing and its page here; resumes a broken run")
-    add("--suite-version", type=int, choices=(1, 2), help="the games (those in --out, or else 2)")
-    add("--json", action="store_true", help="print the standing as JSON, and nothing else")
+    add = Flags(parser)
+    add.several("--agent SPEC", "as for bench; may repeat", required=True)
+    add.number("--jobs N", "processes (every core)")
+    add.text("--scheduler ADDRESS", "run on this Dask scheduler")
+    add.text("--out DIR", "save the standing and its page here; resumes a broken run")
+    versions = "the games (those in --out, or else 2)"
+    add.text("--suite-version {1,2}", versions, type=int, choices=(1, 2))
+    add.switch("--json", "print the standing as JSON, and nothing else")
 
 
 def _report_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add("folder", metavar="DIR", help="the folder given to --out")
-    add("--rename", action="append", metavar="OLD=NEW", help="an agent's name as shown; may repeat")
-    add("--columns", metavar="A,B", help="the tables' columns, such as error,information")
-    add("--width", type=_number, metavar="INCHES", help="of each figure; 3.3 suits one column (8)")
+    parser.add_argument("folder", metavar="DIR", help="the folder given to --out")
+    add = Flags(parser)
+    add.several("--rename OLD=NEW", "an agent's name as shown; may repeat")
+    add.text("--columns A,B", "the tables' columns, such as error,information")
+    add.number("--width INCHES", "of each figure; 3.3 suits one column (8)")
 
 
 def _secrecy_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument
-    add(
-        "--observer",
-        action="append",
-        metavar="SPEC",
-        help="Chloe's method; prior measures error alone (all but neural)",
-    )
-    add(
-        "--coverage",
-        type=_number,
-        default=0.95,
-        metavar="P",
-        help="the probability that her prediction set holds the best arm (0.95)",
-    )
-    add(
-        "--seed",
-        type=_number,
-        default=0,
-        metavar="S",
-        help="the random seed; results repeat exactly (0)",
-    )
-    add("--json", action="store_true", help="print the results as JSON, and nothing else")
+    add = Flags(parser)
+    add.several("--observer SPEC", "Chloe's method; prior measures error alone (all but neural)")
+    add.number("--coverage P", "the probability that her prediction set holds the best arm", 0.95)
+    add.number("--seed S", "the random seed; results repeat exactly", 0)
+    add.switch("--json", "print the results as JSON, and nothing else")

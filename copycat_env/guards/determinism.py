@@ -81,7 +81,7 @@ def _scores(trial: Trial, observer: Observer, outcomes: list[Outcome]) -> Floats
         if learns(observer):
             observer, rng = copy.deepcopy(observer), stream(0, TRAINING, 0, "observer")
             best_arms = np.array([each.means.argmax() for each in outcomes])
-            teach(observer, problem, transcripts, best_arms, rng)
+            teach(observer, problem, transcripts, best_arms, rng, [x.theta for x in outcomes])
         return suspicion(observer, problem, transcripts)
     except PluginFault:  # so few episodes may not do for her
         return np.zeros((len(outcomes), problem.n_arms))

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..inputs.arrays import Floats, Ints, numbers
 from ..inputs.errors import CopycatError, PluginFault, Rule
 from ..model.problem import Problem
-from ..model.transcript import Transcript
+from ..model.transcript import TrainingTranscript, Transcript
 from ..model.transcripts import Transcripts
 
 
@@ -20,8 +20,8 @@ class Observer(ABC):
 
     Attributes:
         reads_pulls: if false for every observer, no transcript is made.
-        trains_on_theta: each transcript that `fit` gets has its episode's `theta`, if that episode
-            was simulated. One that is scored never has.
+        trains_on_theta: each transcript that `fit` gets has its episode's `theta`. In an audit,
+            and in `score`, there is no such attribute.
         trusts_paired_replays: `fit` gets no episodes if the pulls never changed with the rewards.
         is_thorough: she misses little of any coded pulls, so no note says that a leak may be
             understated.
@@ -119,8 +119,11 @@ def teach(
     transcripts: Sequence[Transcript],
     best_arms: Ints,
     rng: np.random.Generator,
+    thetas: Sequence[Floats] = (),
 ) -> None:
-    """Call the observer's `fit`, and blame her for what it raises."""
+    """Call the observer's `fit`, and blame her for what it raises. A log has no `thetas`."""
+    if observer.trains_on_theta and thetas:
+        transcripts = tuple(map(TrainingTranscript, transcripts, thetas))
     try:
         observer.fit(problem, transcripts, best_arms, rng)
     except MemoryError:  # the training set is the benchmark's choice

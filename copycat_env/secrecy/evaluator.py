@@ -73,10 +73,11 @@ class Evaluator:
         best_arms = locked(targets_of(best, stream(self.seed, TRAINING, 0, "targets")))
         for observer, is_spared in zip(learners, are_spared, strict=True):
             shown = [] if is_spared else kept
-            transcripts = tuple(each.for_training(observer) for each in shown)
+            transcripts = tuple(each.transcript for each in shown)
+            thetas = [each.theta for each in shown if each.theta is not None]
             rng = stream(self.seed, TRAINING, 0, "observer")
             try:
-                teach(observer, self.problem, transcripts, best_arms[: len(shown)], rng)
+                teach(observer, self.problem, transcripts, best_arms[: len(shown)], rng, thetas)
             except PluginFault as fault:
                 name = kept[0].name if kept else f"{TRAINING}:0"
                 raise fault.during(self.seed, name) from fault.__cause__

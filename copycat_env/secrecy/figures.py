@@ -169,5 +169,7 @@ def secrecy_figures(
         return row | {"observers": {}, "withheld": reason}
     for figure in (each for each in FIGURES if each.kind == "secrecy"):
         value, *interval = figure.reported(figures[strongest[figure.observer]])
-        row |= {figure.key: value, figure.interval: interval}
+        row[figure.key] = value
+        if interval:
+            row[figure.interval] = interval
     return row | strongest | {"observers": figures}

@@ -10,7 +10,7 @@ from ..drivers.streams import stream
 from ..inputs.arrays import Floats, Ints, Mask
 from ..inputs.errors import PluginFault
 from ..model.problem import Problem
-from ..model.transcript import TrainingTranscript, Transcript, has_sums
+from ..model.transcript import Transcript, has_sums
 from ..observers.base import Observer, suspicion
 from ..observers.features.batching import batch_load
 
@@ -28,12 +28,6 @@ class LabelledEpisode:
     transcript: Transcript
     best: Mask
     theta: Floats | None = None
-
-    def for_training(self, observer: Observer) -> Transcript:
-        """The transcript, with θ if that is known and she trains on it."""
-        if self.theta is None or not observer.trains_on_theta:
-            return self.transcript
-        return TrainingTranscript(self.transcript, self.theta)
 
 
 @dataclass(frozen=True)
