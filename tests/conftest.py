@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 # The tests run in parallel, and small arrays gain nothing from threads.
@@ -26,6 +27,19 @@ def copycat(capsys, tmp_path, monkeypatch):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Spares a saved run its charts, which take most of a small run's time."""
+    monkeypatch.setattr("copycat_env.charts.plots.figures_of", lambda results, views: {})
+    monkeypatch.setattr("copycat_env.charts.canvas.files_of", lambda _: (defaultdict(bytes), {}))
+
+
+@pytest.fixture
+def brief_check(monkeypatch):
+    """Shortens the longest budget of `copycat check`, which is slow for a pull-by-pull learner."""
+    monkeypatch.setattr("copycat_env.checks.agents._BUDGETS", (48, 211, 256))
 
 
 @pytest.fixture
