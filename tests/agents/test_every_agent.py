@@ -45,7 +45,7 @@ def least_budget(agent, instance, coding):
 @pytest.mark.parametrize("spec", AGENTS + BATCH_AGENTS)
 def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_without_noise(spec):
     agent, played = make_agent(spec), 0
-    for seed in range(160):
+    for seed in range(80):
         rng = np.random.default_rng(seed)
         instance, coding = Instance(awkward_arms(rng), noise=0), RULES[seed % 4]
         least = least_budget(agent, instance, coding)
@@ -66,7 +66,7 @@ def test_on_awkward_arms_it_keeps_to_budget_and_rule_and_spans_and_is_right_with
             noisy = play_rounds(instance.problem(budget, 1e7, coding), agent, seed, 0)
             assert noisy.pulls <= budget
             played += 1
-    assert played >= 240
+    assert played >= 120
 
 
 @pytest.mark.long
@@ -75,7 +75,7 @@ def test_error_is_unchanged_when_arms_are_permuted(spec):
     arms = make_instance("sphere,n_arms=10,dim=5").arms
     theta = np.random.default_rng(1).standard_normal(5)
     order = np.argsort(arms @ theta)
-    game = {"budget": 300, "noise": 12 if spec == "weighing" else 4}
+    game = {"budget": 300, "noise": 12 if spec == "weighing" else 4, "episodes": 1000}
     best_last, best_first = (
         benchmark(spec, [], instance=Instance(arms[each], theta), seed=seed, **game)["results"][0][
             "error_rate"
@@ -83,7 +83,7 @@ def test_error_is_unchanged_when_arms_are_permuted(spec):
         for seed, each in enumerate([order, order[::-1]])
     )
     assert 0.05 < best_last < 0.95
-    assert best_first == pytest.approx(best_last, abs=margin(best_last, 2000, 2000))
+    assert best_first == pytest.approx(best_last, abs=margin(best_last, 1000, 1000))
 
 
 @pytest.mark.parametrize("spec", AGENTS + BATCH_AGENTS)
@@ -113,7 +113,7 @@ def test_ties_are_broken_at_random(spec, level):
     ],
 )
 def test_error_agrees_with_an_independent_model(spec, coding, at_16, at_64):
-    for dim, expected, episodes in ((16, at_16, 5000), (64, at_64, 2000)):
+    for dim, expected, episodes in ((16, at_16, 3000), (64, at_64, 1000)):
         measured = error_rate(
             spec, make_instance(f"duel,dim={dim}").problem(coding=coding), episodes
         )

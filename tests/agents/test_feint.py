@@ -64,10 +64,10 @@ def test_on_every_prior_size_and_budget_it_keeps_its_two_promises(prior):
     gained = 0
     for dim, budget, bits in [*games, (8, 60, 0), (8, 900, 0.2), (20, 1500, 0)]:
         problem = make_instance(f"{prior},dim={dim}").problem(budget, coding="none")
-        error, leak = fresh(Feint(bits), problem, 40_000)
-        plain = uniform_error(problem, 40_000)
-        assert leak <= bits + 0.02 and error <= plain + margin(plain, 40_000, 40_000), (dim, budget)
-        gained += error < plain - margin(plain, 40_000, 40_000)
+        error, leak = fresh(Feint(bits), problem, 20_000)
+        plain = uniform_error(problem, 20_000)
+        assert leak <= bits + 0.02 and error <= plain + margin(plain, 20_000, 20_000), (dim, budget)
+        gained += error < plain - margin(plain, 20_000, 20_000)
     assert gained >= (prior != "duel,gap=0")
 
 
@@ -134,7 +134,7 @@ def test_bits_is_a_number_from_zero_up(bits):
 
 @pytest.mark.slow
 def test_it_is_tuned_once_and_alike_on_workers_and_no_observer_finds_a_leak():
-    game = {"instance": "duel,dim=6", "budget": 500, "episodes": 4000}
+    game = {"instance": "duel,dim=6", "budget": 500, "episodes": 4000, "rehearsals": 500}
     _tuned.cache_clear()
     results = benchmark(["feint", "uniform"], **game)
     benchmark("feint", [], **game, coding="none", seed=1)

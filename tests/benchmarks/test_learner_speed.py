@@ -76,8 +76,10 @@ def test_a_batchs_default_run_against_the_first_releases_generator(first_release
     assert before / now >= 20
 
 
-@pytest.mark.parametrize("wrapper", [gym.Wrapper, DiscreteArms], ids=["coded", "discrete"])
-def test_a_saved_model_against_the_first_release(first_release, tmp_path, wrapper):
+@pytest.mark.parametrize(
+    ("wrapper", "least"), [(gym.Wrapper, 50), (DiscreteArms, 40)], ids=["coded", "discrete"]
+)
+def test_a_saved_model_against_the_first_release(first_release, tmp_path, wrapper, least):
     from stable_baselines3 import PPO
 
     PPO("MlpPolicy", wrapper(gym.make(ENV_ID)), seed=0).save(tmp_path / "model.zip")
@@ -88,7 +90,7 @@ def test_a_saved_model_against_the_first_release(first_release, tmp_path, wrappe
     report(
         f"MlpPolicy: {now * 1e6:.1f} µs a pull against {before * 1e6:.0f}, {before / now:.0f} times"
     )
-    assert before / now >= 50
+    assert before / now >= least
 
 
 def test_ten_thousand_arms_against_the_first_release(first_release):

@@ -133,7 +133,9 @@ def test_each_planted_fault_of_an_observer_fires_its_own_check(observer, rule):
 
 @pytest.mark.long
 @pytest.mark.parametrize("spec", [*AGENTS, *BATCH_AGENTS, *registered("observer")])
-def test_all_built_ins_pass(copycat, spec):
+def test_all_built_ins_pass(copycat, spec, request):
+    if spec in BATCH_AGENTS:
+        request.getfixturevalue("brief_check")
     status, out, _ = copycat("check", spec)
     assert status == 0 and "FAIL" not in out and "not tried" not in out and "ties go" not in out
 

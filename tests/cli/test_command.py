@@ -242,10 +242,10 @@ def test_the_progress_bar_shows_on_a_terminal_only(copycat):
     variables = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
     subprocess.run([*COPYCAT, *words], stderr=terminal, stdout=subprocess.DEVNULL, env=variables)
     os.set_blocking(screen, False)
-    assert b"episodes scored" in os.read(screen, 100_000)
+    assert re.search(rb"episodes scored.*so far,.*0:00:00.* left", os.read(screen, 100_000))
 
 
-def test_a_newcomers_first_run_ends_in_four_lines_of_notes(copycat, tmp_path):
+def test_a_newcomers_first_run_ends_in_four_lines_of_notes(copycat, undrawn, tmp_path):
     status, out, _ = copycat("bench", "--episodes", 40, "--observer", "count", "--out", "run")
     assert status == 0 and len(out.rpartition("\n\n")[2].splitlines()) <= 4
     page = (tmp_path / "run/report.html").read_text(encoding="utf-8")

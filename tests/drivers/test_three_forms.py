@@ -97,7 +97,7 @@ def test_the_forms_play_the_same_episode_through_the_environment():
 
 @pytest.mark.parametrize("agent", FORMS[:3], ids=["generator", "batch", "function"])
 @pytest.mark.slow
-def test_each_form_passes_the_check(agent):
+def test_each_form_passes_the_check(agent, brief_check):
     assert check(agent) is None
 
 

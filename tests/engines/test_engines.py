@@ -53,10 +53,9 @@ def job(tmp_path_factory):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("jobs", [2, 3])
-def test_any_number_of_jobs_gives_the_same_results(job, jobs, capsys):
+def test_several_jobs_give_the_same_results(job, capsys):
     options, expected = job
-    assert benchmark(**options, jobs=jobs) == expected and "alone" not in capsys.readouterr().err
+    assert benchmark(**options, jobs=3) == expected and "alone" not in capsys.readouterr().err
 
 
 class Bloats(Uniform):

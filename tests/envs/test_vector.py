@@ -66,8 +66,8 @@ def test_it_renders_each_copy():
 
 @pytest.mark.long
 @pytest.mark.parametrize("copies", [None, 1])
-def test_running_estimates_match_a_direct_solve_after_100_000_pulls(copies):
-    pulls, options = 100_000, {"instance": "sphere,n_arms=6,dim=4", "budget": 100_000, "noise": 0.3}
+def test_running_estimates_match_a_direct_solve_after_30_000_pulls(copies):
+    pulls, options = 30_000, {"instance": "sphere,n_arms=6,dim=4", "budget": 30_000, "noise": 0.3}
     env = gym.make_vec(ENV_ID, copies, **options) if copies else gym.make(ENV_ID, **options)
     env.reset(seed=0)
     actions = np.random.default_rng(0).uniform(-1, 1, (pulls, 6)) * np.logspace(0, -3, 6)

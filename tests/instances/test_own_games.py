@@ -61,6 +61,7 @@ def test_a_bad_prior_is_refused_at_once(prior, message):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("undrawn")
 def test_an_instance_from_a_file_is_swept_sent_to_workers_and_played_again(copycat, tmp_path):
     words = "bench --instance games.py:pair --sweep scale=1,2 --agent uniform --budget 8 --json"
     for gap, jobs in ((0.5, 2), (0.25, 1)):

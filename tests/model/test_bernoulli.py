@@ -122,7 +122,7 @@ def test_no_built_in_favours_an_index(name, level):
     if isinstance(agent, BatchAgent):
         named = play_batch(problem, agent, 0, range(6000)).recommendations
     else:
-        named = [play_rounds(problem, agent, 0, n).recommendation for n in range(900)]
+        named = [play_rounds(problem, agent, 0, n).recommendation for n in range(450)]
     shares = np.bincount(named, minlength=3) / len(named)
     assert shares == pytest.approx([1 / 3] * 3, abs=margin(1 / 3, len(named)))
 

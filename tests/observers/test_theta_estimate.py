@@ -1,5 +1,7 @@
 """Learners that tell of θ through their vectors: she does as well as one written for each."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 
@@ -15,8 +17,9 @@ SMALL = "sphere,n_arms=24,dim=8"
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("kind", LEARNERS)
-@pytest.mark.parametrize("instance", [SMALL, "diabetes,n_arms=40"])
+@pytest.mark.parametrize(
+    ("kind", "instance"), [*zip(LEARNERS, cycle([SMALL, "diabetes,n_arms=40"]), strict=False)]
+)
 def test_she_comes_within_a_quarter_of_a_bit_of_a_tailored_observer(kind, instance):
     observers = {"trained": "trained", "tailored": Tailored(kind())}
     (row,) = benchmark(kind(), observers, instance=instance, episodes=300, rehearsals=600)[

@@ -80,6 +80,7 @@ def test_she_catches_leaks_that_counts_do_not_show(tell, least_copy_rate):
 @pytest.mark.long
 def test_geometry_gives_secure_away_on_the_sphere():
     options = {"instance": "sphere,n_arms=64,dim=16", "budget": 8000}
+    options |= {"episodes": 1000, "rehearsals": 1000}
     observers = benchmark("secure", ["count", "trained"], **options)["results"][0]["observers"]
     assert observers["trained"]["copy_rate"] >= 3 * observers["count"]["copy_rate"] > 0.12
 

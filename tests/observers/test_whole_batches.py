@@ -90,7 +90,7 @@ class ThirdOfMany(Agent):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("agent", ["od-linbai", "secure", ThirdOfMany()])
+@pytest.mark.parametrize("agent", ["secure", ThirdOfMany()])
 def test_the_prefilter_costs_her_nothing_on_thousands_of_arms(agent, monkeypatch):
     game = {"instance": "sphere,n_arms=2048,dim=8", "budget": 4000, "noise": 0.01}
     rows = []

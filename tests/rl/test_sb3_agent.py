@@ -72,7 +72,7 @@ def test_it_is_scored_beside_the_classical_agents_on_any_number_of_jobs(copycat)
 
 
 @pytest.mark.long
-def test_it_passes_the_conformance_check(tmp_path):
+def test_it_passes_the_conformance_check(tmp_path, brief_check):
     saved(tmp_path / "model.zip", [DiscreteArms, AutoRecommend])
     assert check(SB3Agent(tmp_path / "model.zip")) is None
 

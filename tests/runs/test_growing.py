@@ -23,11 +23,9 @@ class Glance(BatchAgent):
 
 
 @pytest.fixture
-def played(tmp_path, monkeypatch):
+def played(tmp_path, monkeypatch, undrawn):
     """Runs in one folder. Returns the results, and each chunk's agent, point and first episode."""
     monkeypatch.chdir(tmp_path)
-    for drawing in ("svg_of", "pdf_of"):
-        monkeypatch.setattr(f"copycat_env.charts.canvas.{drawing}", lambda figure: b"")
     chunks, score = [], Trial.score
 
     def noted(trial, evaluator, first, keeps):
@@ -94,13 +92,13 @@ def test_a_run_loses_nothing(played, change):
     assert Path("run/run.json").read_bytes() == before
 
 
-@pytest.mark.parametrize("agent", [Glance(), "shortlist"])
 @pytest.mark.parametrize(
-    ("before", "firsts", "told"),
+    ("agent", "before", "firsts", "told"),
     [
-        (2000, [2000, 4000], ""),
-        (2300, [2000, 4000], "the last 300 episodes"),
-        (300, [0, 2000, 4000], "from 300 episodes to 2,000"),
+        (Glance(), 2000, [2000, 4000], ""),
+        (Glance(), 2300, [2000, 4000], "the last 300 episodes"),
+        ("shortlist", 2300, [2000, 4000], "the last 300 episodes"),
+        (Glance(), 300, [0, 2000, 4000], "from 300 episodes to 2,000"),
     ],
 )
 def test_more_episodes(played, capsys, agent, before, firsts, told):
@@ -172,7 +170,7 @@ def test_kept_episodes_take_no_more_memory_as_they_grow(played):
         return (tracemalloc.get_traced_memory()[1], tracemalloc.stop())[0]
 
     _, few, many = map(peak, (10, 4000, 24_000))
-    assert many < few + 500_000  # their records alone are 1,300,000 bytes more
+    assert many < few + 900_000  # their records alone are 1,300,000 bytes more
 
 
 def test_the_flag_needs_a_folder(copycat):

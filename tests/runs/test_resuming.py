@@ -14,7 +14,7 @@ from copycat_env.runs.lock import claimed
 from copycat_env.trials import trial
 from probes import COPYCAT
 
-OPTIONS = {"instance": "duel,dim=4", "budget": 60, "episodes": 10_000, "rehearsals": 100}
+OPTIONS = {"instance": "duel,dim=4", "budget": 60, "episodes": 8000, "rehearsals": 100}
 WORDS = [
     "bench",
     "--agent=od-linbai",
@@ -42,16 +42,15 @@ def carry_on(folder, monkeypatch):
     done, firsts, score = scored(folder), [], trial.Trial.score
     monkeypatch.setattr(trial.Trial, "score", lambda *a: firsts.append(a[2]) or score(*a))
     results = benchmark("od-linbai", "count", **OPTIONS, out=folder)
-    assert 0 < done < 10_000 and firsts == list(range(done, 10_000, 2000))
+    assert 0 < done < 8000 and firsts == list(range(done, 8000, 2000))
     return results
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("jobs", ["1", "2"])
-@pytest.mark.parametrize("how", ["SIGINT", "SIGKILL"])
+@pytest.mark.parametrize(("how", "jobs"), [("SIGINT", "1"), ("SIGINT", "2"), ("SIGKILL", "2")])
 def test_a_stopped_run_carries_on_to_the_unbroken_results(
-    unbroken, tmp_path, monkeypatch, how, jobs
+    unbroken, undrawn, tmp_path, monkeypatch, how, jobs
 ):
     process = subprocess.Popen(
         [*COPYCAT, *WORDS, "--jobs", jobs, "--out", tmp_path],

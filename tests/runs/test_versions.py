@@ -22,11 +22,9 @@ AGENTS = ["uniform", "shortlist"]
 
 
 @pytest.fixture
-def played(monkeypatch, tmp_path):
+def played(monkeypatch, tmp_path, undrawn):
     """Runs the benchmark into one folder, and returns the results and the agents that it played."""
     monkeypatch.chdir(tmp_path)
-    for drawing in ("svg_of", "pdf_of"):  # most of a small run's time, and tested with the reports
-        monkeypatch.setattr(f"copycat_env.charts.canvas.{drawing}", lambda figure: b"")
     labels, score = [], Trial.score
     monkeypatch.setattr(Trial, "score", lambda *a: labels.append(a[0].label) or score(*a))
 

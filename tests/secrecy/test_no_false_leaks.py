@@ -79,6 +79,9 @@ def random_game(rng):
     return random_instance(rng), Blind(style), int(rng.choice([3, 8, 50]))
 
 
+UNTRAINED = ["count", "last-round"]  # for some of the games, since `trained` takes most of the time
+
+
 def leaks_found(row):
     assert "withheld" not in row
     blind = row["observers"]["prior"]["copy_interval"][1]
@@ -97,7 +100,8 @@ def test_a_blind_learner_is_found_to_leak_no_more_often_than_the_intervals_allow
     for seed in range(100):
         instance, agent, budget = random_game(rng := np.random.default_rng(seed))
         sizes = {"episodes": rng.choice([30, 150, 500]), "rehearsals": rng.choice([40, 200])}
-        results = benchmark(agent, instance=instance, budget=budget, seed=seed, **sizes)
+        observers = None if seed % 2 else UNTRAINED
+        results = benchmark(agent, observers, instance=instance, budget=budget, seed=seed, **sizes)
         found.append(leaks_found(results["results"][0]))
     assert at_the_stated_rate(found), np.sum(found, axis=0)
 
@@ -114,15 +118,17 @@ def random_log(path, seed):
         lines += [run] * (rng.integers(1, 12) if is_copied else 1)
     header = {"format": 1, "arms": instance.arms.tolist()}
     path.write_text("\n".join(map(json.dumps, [header, *lines])))
-    return not set.intersection(*(set(each["best_arm"]) for each in lines))
+    return is_copied, set.intersection(*(set(each["best_arm"]) for each in lines))
 
 
 @pytest.mark.long
 def test_and_so_it_is_in_a_log_of_any_size(tmp_path):
     found = []
     for seed in range(100):
-        if random_log(tmp_path / "log.jsonl", seed):  # or one arm always wins, and it is refused
-            found.append(leaks_found(audit(tmp_path / "log.jsonl", seed=seed)["results"][0]))
+        is_copied, always_best = random_log(log := tmp_path / "log.jsonl", seed)
+        if not always_best:  # or it is refused
+            observers = None if is_copied or seed % 8 == 0 else UNTRAINED
+            found.append(leaks_found(audit(log, observers, seed=seed)["results"][0]))
     assert len(found) > 60 and at_the_stated_rate(found), np.sum(found, axis=0)
 
 
