@@ -10,14 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import copycat_agents
+from copycat_env.documents.figures import FIGURES
 from copycat_env.documents.files import FORMAT
 from copycat_env.model.versions import BEHAVIOUR
 from copycat_env.plugins import registered
 from copycat_env.suite.games import SUITES, VERSION, play_games
 from copycat_env.suite.standing import shipped_file
 
-KEPT = ["agent", "skipped", "errors", "error_rate", "error_interval", "mean_energy"]
-KEPT += ["information_bits", "information_interval", "leaked_bits", "copy_rate"]
+KEPT = ["agent", "skipped", "errors", "leaked_bits", "copy_rate"]
+KEPT += [key for each in FIGURES if each.in_suite for key in (each.key, each.interval) if key]
 PAGE = Path(__file__).parent.parent / "docs" / "suite.md"
 
 

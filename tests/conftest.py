@@ -38,8 +38,8 @@ def undrawn(monkeypatch):
 
 @pytest.fixture
 def brief_check(monkeypatch):
-    """Shortens the longest budget of `copycat check`, which is slow for a pull-by-pull learner."""
-    monkeypatch.setattr("copycat_env.checks.agents._BUDGETS", (48, 211, 256))
+    """Shortens the budgets of `copycat check`, which are slow for a pull-by-pull learner."""
+    monkeypatch.setattr("copycat_env.checks.agents._BUDGETS", (48, 53, 64))
 
 
 @pytest.fixture

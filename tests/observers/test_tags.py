@@ -1,5 +1,6 @@
 """A user's class can declare whatever a built-in can."""
 
+import math
 from typing import ClassVar
 
 import numpy as np
@@ -106,3 +107,16 @@ def test_an_agents_tags_reach_the_results():
     assert results["results"][0]["training_seeds"] == [0, 2]
     assert "mine is secret only while the prior is right." in " ".join(str(results).split())
     assert "training_seeds" not in benchmark(Tagged(), [], seed=3, **GAME)["results"][0]
+
+
+def test_a_saved_run_is_played_again_when_a_declared_dependency_changes(
+    undrawn, tmp_path, monkeypatch, capsys
+):
+    class Remote(Repeats):
+        def extra_dependencies(self):
+            return [math.revision]  # of a library, whose state the benchmark cannot see
+
+    for revision, is_played_again in [(1, False), (1, False), (2, True)]:
+        monkeypatch.setattr(math, "revision", revision, raising=False)
+        benchmark(Remote(), [], out=tmp_path, **GAME)
+        assert ("Playing Remote again" in capsys.readouterr().err) == is_played_again

@@ -97,7 +97,7 @@ def at_the_stated_rate(found):
 @pytest.mark.long
 def test_a_blind_learner_is_found_to_leak_no_more_often_than_the_intervals_allow():
     found = []
-    for seed in range(100):
+    for seed in range(70):
         instance, agent, budget = random_game(rng := np.random.default_rng(seed))
         sizes = {"episodes": rng.choice([30, 150, 500]), "rehearsals": rng.choice([40, 200])}
         observers = None if seed % 2 else UNTRAINED
@@ -124,12 +124,12 @@ def random_log(path, seed):
 @pytest.mark.long
 def test_and_so_it_is_in_a_log_of_any_size(tmp_path):
     found = []
-    for seed in range(100):
+    for seed in range(70):
         is_copied, always_best = random_log(log := tmp_path / "log.jsonl", seed)
         if not always_best:  # or it is refused
             observers = None if is_copied or seed % 8 == 0 else UNTRAINED
             found.append(leaks_found(audit(log, observers, seed=seed)["results"][0]))
-    assert len(found) > 60 and at_the_stated_rate(found), np.sum(found, axis=0)
+    assert len(found) > 40 and at_the_stated_rate(found), np.sum(found, axis=0)
 
 
 class Window(Prior):

@@ -131,7 +131,7 @@ def test_the_rival_is_the_most_accurate_built_in_that_leaks_no_more():
 
 
 @pytest.mark.slow
-def test_a_withheld_leak_has_a_rank_and_no_rival(tmp_path):
+def test_a_withheld_leak_has_a_rank_and_no_rival(tmp_path, undrawn):
     rows = [
         {"sweep": {"game": name}, **next(x for x in rivals if x["agent"] == "od-linbai")}
         | {"agent": "mine", "withheld": "too much", "information_bits": None}
