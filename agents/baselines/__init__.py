@@ -1,1 +1,1 @@
-"""Well-known learners of the field, none of which hides."""
+"""Well-known learners of the field, none of which tries to hide the best arm."""

@@ -13,6 +13,7 @@ from ..instances.instance import Instance
 from ..model.agent import Agent, name_of
 from ..model.coding import RULES
 from ..model.problem import Problem
+from ..model.rewards import reward_kind
 from .batches import check_separate, outcome_of_batch
 from .cases import awkward_instances
 from .findings import Findings
@@ -60,7 +61,7 @@ def _play_everything(agent: Agent, findings: Findings) -> list[Problem]:
     declined = 0
     for description, instance in awkward_instances().items():
         repeated = False
-        for coding in RULES if instance.problem().reward_model.can_be_summed else ["none"]:
+        for coding in RULES if reward_kind(instance.rewards).can_be_summed else ["none"]:
             # The long budget, which is slow for a pull-by-pull learner, is tried under one rule.
             for budget in _BUDGETS if coding == "linear" else _BUDGETS[:-1]:
                 problem = instance.problem(budget, coding=coding)

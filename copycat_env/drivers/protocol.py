@@ -24,14 +24,16 @@ class CutShort(Exception):
 
 def limited(answer: Callable[[Any], Floats], most_steps: int | None) -> Callable[[Any], Floats]:
     """`answer`, for so many requests. The next one raises `CutShort`."""
+    if most_steps is None:
+        return answer
     steps = itertools.count(1)
 
     def counted(pulls: Any) -> Floats:
-        if most_steps is not None and next(steps) > most_steps:
+        if next(steps) > most_steps:
             raise CutShort
         return answer(pulls)
 
-    return answer if most_steps is None else counted
+    return counted
 
 
 def run_episode(

@@ -55,14 +55,14 @@ def chosen_columns(columns: str | Iterable[str] | None, results: Document) -> li
         return None
     by_title = {each.title.replace(" ", "_"): each for each in FIGURES}
     known = by_title | {name: each for each in FIGURES for name in (each.key, each.alias) if name}
-    chosen = []
+    at_hand, chosen = figures_in(results), []
     for given in columns.split(",") if isinstance(columns, str) else map(str, columns):
         if given.strip() in ["agent", *swept_keys(results)]:  # every table has those
             continue
         figure = known.get(re.sub("[ -]", "_", given.strip().lower()))
         if figure is None:
             raise unknown("column", given, by_title)
-        if figure not in figures_in(results):
+        if figure not in at_hand:
             raise CopycatError(f"this run has no figures for {figure.title}; leave that column out")
         chosen.append(figure)
     if not chosen:

@@ -68,7 +68,7 @@ class Checkpoint(Ledger):
         self.parts = Parts(folder)
         self._folder, self._path = folder, folder / "run.json"
         self._settings: RunSettings = json.loads(json.dumps(settings))
-        self._trials = trials
+        self._trials, self._versions = trials, versions()
         self._plugins = {name: part for trial in trials for name, part in parts_of(trial).items()}
         self._options = {name: plain_options(part) for name, part in self._plugins.items()}
         self._inputs: dict[str, tuple[Path, int]] = {}  # the files that the plug-ins name
@@ -209,8 +209,8 @@ class Checkpoint(Ledger):
         entry, before = self._entries[place], self.tallies[place]
         super().add(place, chunk)
         entry.whole = before if self.tallies[place].episodes % CHUNK else Tally()
-        if versions() not in entry.played_with:
-            entry.played_with.append(versions())
+        if self._versions not in entry.played_with:
+            entry.played_with.append(self._versions)
         self._save()
 
     def _save_after_play(self) -> None:
@@ -227,7 +227,7 @@ class Checkpoint(Ledger):
                 for entry in entries:
                     entry.basis.files.pop(name, None)
         document = _RunFile(
-            versions=versions(),
+            versions=self._versions,
             run=self._settings,
             options=self._options,
             reader=behaviour_of("tables"),
