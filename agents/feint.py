@@ -27,7 +27,10 @@ class Feint(BatchAgent):
         bits: the mutual information between the pulls and the best arm that it may give away.
     """
 
-    caveat = "is tuned on this game's true prior. Under a wrong prior, it can leak much more."
+    caveat = (
+        "is tuned on this game's true prior, for one run. Under a wrong prior, or over two runs on "
+        "the same θ, it can leak much more."
+    )
 
     def __init__(self, bits: float = 0) -> None:
         is_valid = isinstance(bits, Real) and not isinstance(bits, bool) and 0 <= bits <= math.inf

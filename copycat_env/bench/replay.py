@@ -6,7 +6,8 @@ from ..drivers.streams import PAIRED, SCORED, TWIN
 from ..drivers.threads import one_thread
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
-from ..secrecy.evaluator import CALIBRATION, SELECTION, TRAINING, Evaluator
+from ..secrecy.evaluator import CALIBRATION, SELECTION, Evaluator
+from ..secrecy.training import TRAINING
 from ..trials.trial import WATCHED, Trial
 
 _PHASES = (SCORED, WATCHED, TRAINING, SELECTION, CALIBRATION, PAIRED, TWIN)

@@ -6,7 +6,7 @@ from ..documents.files import FORMAT
 from ..documents.shapes import About, Document, Row, RunSettings
 from ..instances.hardness import hardness
 from ..model.versions import versions
-from ..secrecy.evaluator import may_understate
+from ..secrecy.evaluator import doubts_of, may_understate
 from ..trials.tally import Tally
 from ..trials.trial import Trial
 from .comparison import all_pairs
@@ -73,7 +73,7 @@ def _figures(trial: Trial, tally: Tally) -> Row:
     """The figures, and the doubts that go with them."""
     row = cast(Row, tally.figures(trial.problem.n_arms))
     is_weak = may_understate(trial.problem, trial.observers, tally.has_sums)
-    row["may_understate"] = is_weak and tally.adaptive is not False
+    row |= doubts_of(is_weak and tally.adaptive is not False, tally.learning)
     # A class that is older than the tags may have attributes of their names, for its own use.
     seeds = trial.agent.training_seeds
     if isinstance(seeds, range) and trial.settings.seed in seeds:

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from ..documents.figures import INFORMATION
+from ..documents.figures import INFORMATION, VALUE_COPIED
+from ..documents.figures import Figure as Leak
 from ..documents.rows import (
     budget_of,
     leak_of,
@@ -38,10 +39,14 @@ def figures_of(results: Document, views: list[View]) -> dict[str, Figure]:
     figures: dict[str, Figure] = {}
     if was_watched(results) and (measured := measured_rows(results)):
         figures["trade-off"] = trade_off({**results, "results": measured})
+    if valued := [row for row in results["results"] if VALUE_COPIED.is_in(row)]:
+        figures["trade-off-value"] = trade_off({**results, "results": valued}, VALUE_COPIED)
     if played_rows(results) and swept_keys(results):
         figures["sweep"] = error_along_sweep(results)
     if "trade-off" in figures and "sweep" in figures:
         figures["sweep-leak"] = leak_along_sweep({**results, "results": measured})
+    if valued and "sweep" in figures:
+        figures["sweep-value"] = leak_along_sweep({**results, "results": valued}, VALUE_COPIED)
     if with_curves := [row for row in results["results"] if row.get("regret_curve")]:
         figures["regret"] = regret_over_time(results, with_curves)
     if stopping_rows(results):
@@ -49,9 +54,9 @@ def figures_of(results: Document, views: list[View]) -> dict[str, Figure]:
     return figures | {f"view-{n}": chloes_view(view) for n, view in enumerate(views, 1)}
 
 
-def trade_off(results: Document) -> Figure:
-    """Error against `leak_of(results)`, with a point for each row, named by its swept values."""
-    leak = leak_of(results)
+def trade_off(results: Document, leak: Leak | None = None) -> Figure:
+    """Error against a leak, with a point for each row, named by its swept values."""
+    leak = leak or leak_of(results)
     figure, series = _chart(results, apart_by=[])
     errors = ErrorAxes(figure.subplots(), [rows for _, rows in series])
     axes, names, swept = errors.axes, [], swept_keys(results)
@@ -89,9 +94,9 @@ def error_along_sweep(results: Document) -> Figure:
     return cast(Figure, axes.figure)
 
 
-def leak_along_sweep(results: Document) -> Figure:
-    """The same for `leak_of(results)`."""
-    leak, (axes, lines) = leak_of(results), _along_sweep(results)
+def leak_along_sweep(results: Document, leak: Leak | None = None) -> Figure:
+    """The same for a leak."""
+    leak, (axes, lines) = leak or leak_of(results), _along_sweep(results)
     for style, places, rows in lines:
         bits, lows, highs = np.transpose([leak.reported(row) for row in rows])
         axes.vlines(places, lows, highs, color=style["color"], linewidth=1)
@@ -200,19 +205,19 @@ def _chart(
     return figure, list(zip(styles, groups.values(), strict=True))
 
 
-def field(rows: list[tuple[Row, bool]]) -> Figure:
-    """Error against information for many agents, each named; in colour if marked as the user's."""
+def field(rows: list[tuple[Row, bool]], leak: Leak = INFORMATION) -> Figure:
+    """Error against a leak for many agents, each named; in colour if marked as the user's."""
     figure = Figure(figsize=(width := width_in_use(), max(0.8 * width, 3.6)), layout="constrained")
     errors = ErrorAxes(figure.subplots(), [[row] for row, _ in rows])
     names: list[tuple[str, tuple[float, float], str]] = []
     for number, (row, own) in enumerate(rows):
         colour = _COLOURS[3 if own else 0]
         style = {"color": colour, "marker": "*" if own else "o", "markersize": 14 if own else 4}
-        errors.draw(INFORMATION.of(row), row, number, style)
-        name = (row["agent"], (INFORMATION.of(row), errors.height(row, number)), colour)
+        errors.draw(leak.of(row), row, number, style)
+        name = (row["agent"], (leak.of(row), errors.height(row, number)), colour)
         names.insert(0 if own else len(names), name)
-    most = max(0.1, *(INFORMATION.of(row) for row, _ in rows))
-    errors.axes.set(xlabel=INFORMATION.axis, xlim=(-0.05 * most, 1.3 * most))
+    most = max(0.1, *(leak.of(row) for row, _ in rows))
+    errors.axes.set(xlabel=leak.axis, xlim=(-0.05 * most, 1.3 * most))
     name_points(errors.axes, names)
     return figure
 

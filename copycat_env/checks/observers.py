@@ -67,8 +67,8 @@ def _episodes(problem: Problem, style: Style, how_many: int) -> list[Transcript]
 def _trained(observer: Observer, problem: Problem, style: Style) -> Observer:
     fresh, rng = copy.deepcopy(observer), np.random.default_rng(0)
     thetas = problem.prior.sample(rng, _REHEARSALS)
-    best_arms = (thetas @ problem.arms.T).argmax(axis=1)
-    teach(fresh, problem, _episodes(problem, style, _REHEARSALS), best_arms, rng, list(thetas))
+    means, transcripts = thetas @ problem.arms.T, _episodes(problem, style, _REHEARSALS)
+    teach(fresh, problem, transcripts, means.argmax(axis=1), rng, list(thetas), list(means))
     return fresh
 
 

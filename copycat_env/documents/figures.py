@@ -38,6 +38,7 @@ class Figure:
         is_apart: no column is left out to make room for it.
         in_suite: the suite shows it for each agent.
         axis: its name in a chart, for a leak that is drawn against error.
+        reason: the key that says why a row lacks this figure alone.
     """
 
     key: str
@@ -56,6 +57,7 @@ class Figure:
     in_suite: bool = False
     alias: str = ""
     axis: str = ""
+    reason: str = ""
 
     def is_in(self, row: Mapping[str, object]) -> bool:
         """Whether the row has a number for it."""
@@ -76,7 +78,7 @@ class Figure:
 
     def cell(self, row: Mapping[str, object]) -> Cell:
         """As a table shows it."""
-        if self.kind == "secrecy" and "withheld" in row:
+        if self.kind == "secrecy" and ("withheld" in row or self.reason in row):
             return "withheld"
         return self.form(*self.reported(row)) if self.is_in(row) else ""
 
@@ -124,6 +126,10 @@ _OF_SETS = (
     "coverage is how often it did. Bits left, the equivocation, is log2 of its mean size, and bits "
     "leaked is the blind guess's bits left minus hers. Each figure is that of the observer who is "
     "strongest at it, and a cleverer one may learn more."
+)
+_OF_VALUE = (
+    "Value copied is 1 - Chloe's regret / blind regret. Those are the mean simple regrets of the "
+    "arm that she picks after watching, and of the arm of highest prior mean."
 )
 _OF_REGRET = (
     "Simple regret is the gap between the best arm's mean and the recommended arm's. Cumulative "
@@ -188,6 +194,20 @@ FIGURES = [
         observer="copy_observer",
         is_leak=True,
     ),
+    VALUE_COPIED := Figure(
+        "value_copied",
+        "value copied",
+        "secrecy",
+        _OF_VALUE,
+        interval="value_copied_interval",
+        observer="value_observer",
+        is_leak=True,
+        is_gain=True,
+        in_suite=True,
+        alias="value",
+        axis="value copied",
+        reason="value_withheld",
+    ),
     Figure(
         "coverage",
         "coverage",
@@ -196,6 +216,18 @@ FIGURES = [
         interval="coverage_interval",
         observer="strongest_observer",
         spare=1,
+    ),
+    *(
+        Figure(
+            key,
+            title,
+            "secrecy",
+            _OF_VALUE,
+            form=_size,
+            observer="value_observer",
+            is_usual=lambda rows: False,
+        )
+        for key, title in (("chloe_regret", "Chloe's regret"), ("blind_regret", "blind regret"))
     ),
     Figure(
         "mean_regret",

@@ -11,7 +11,7 @@ from ..inputs.errors import CopycatError
 from .upgrade import upgrade
 
 FORMAT = 1  # of results, views and logs
-RUN_FORMAT = 3  # of run.json
+RUN_FORMAT = 4  # of run.json
 
 
 def write_whole(path: Path, text: str | bytes | Iterator[str]) -> None:

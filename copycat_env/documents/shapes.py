@@ -46,6 +46,13 @@ class About(TypedDict, total=False):
     warnings: list[str]
 
 
+class Learning(TypedDict):
+    """The bits that the strongest observer gained from the second half of so many episodes."""
+
+    bits: float
+    episodes: int
+
+
 class Row(TypedDict, total=False):
     """One agent at one point of a sweep, or one observer of it.
 
@@ -67,10 +74,13 @@ class Row(TypedDict, total=False):
     tied_episodes: int
     observers: dict[str, "Row"]
     withheld: str
+    value_withheld: str
     regret_curve: list[float] | None
     pulls_quantiles: list[int] | None
     out_of_budget: float | None
     may_understate: bool
+    still_learning: Learning
+    weak_observers: bool  # beside that: whether the observers are also weak on such a game
     training_seeds: list[int]
     caveat: str
     # A learner's place in the suite.

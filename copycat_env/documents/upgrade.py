@@ -45,3 +45,6 @@ def _upgrade_run(run: dict[str, Any]) -> None:
     for tally in run["tallies"]:
         tally.setdefault("costs", {})
         tally.setdefault("wrong", "0")
+    for tally in filter(None, run["tallies"] + run["whole_chunks"]):
+        for sums in tally["observers"].values():
+            sums.setdefault("value", {})

@@ -19,7 +19,7 @@ from ..model.agent import Agent
 from ..model.priors import FunctionPrior, Prior
 from ..observers.base import Observer, learns, suspicion, teach
 from ..plugins.modules import is_ours
-from ..secrecy.evaluator import TRAINING
+from ..secrecy.training import TRAINING
 from ..trials.episodes import Outcome
 from ..trials.tally import Tally
 from ..trials.trial import Trial
@@ -81,7 +81,8 @@ def _scores(trial: Trial, observer: Observer, outcomes: list[Outcome]) -> Floats
         if learns(observer):
             observer, rng = copy.deepcopy(observer), stream(0, TRAINING, 0, "observer")
             best_arms = np.array([each.means.argmax() for each in outcomes])
-            teach(observer, problem, transcripts, best_arms, rng, [x.theta for x in outcomes])
+            thetas, means = [x.theta for x in outcomes], [x.means for x in outcomes]
+            teach(observer, problem, transcripts, best_arms, rng, thetas, means)
         return suspicion(observer, problem, transcripts)
     except PluginFault:  # so few episodes may not do for her
         return np.zeros((len(outcomes), problem.n_arms))

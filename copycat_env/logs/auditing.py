@@ -12,7 +12,7 @@ from ..drivers.threads import one_thread
 from ..inputs.arrays import Ints
 from ..inputs.errors import CopycatError
 from ..inputs.labels import printable
-from ..inputs.limits import MAX_SEED, whole
+from ..inputs.limits import MAX_MAGNITUDE, MAX_SEED, whole
 from ..model.problem import Problem
 from ..model.transcript import has_sums
 from ..model.versions import versions
@@ -20,7 +20,7 @@ from ..observers import Observer
 from ..plugins.lineup import Named, observers_from
 from ..reports.results import Results
 from ..secrecy.conformal import checked_coverage, least_calibration
-from ..secrecy.evaluator import may_understate
+from ..secrecy.evaluator import doubts_of, may_understate
 from ..sheets.table import Choice, Choices, counted
 from .blind import fits_prior, logged_prior
 from .columns import Layout
@@ -93,6 +93,7 @@ def audit(
         warnings += _check_groups(log, groups := groups_of(log.episodes, log.groups))
     except CopycatError as error:
         raise CopycatError(f"{error}{log.guesses}") from None
+    _keep_means_of_all_or_none(log)
     budget = max(1, *(each.transcript.n_pulls for each in log.episodes))
     problem = log.instance.problem(budget)
     with one_thread():
@@ -100,10 +101,10 @@ def audit(
         if not (log.has_prior and fits_prior(problem, logged)):
             problem = Problem(problem.arms, budget, problem.noise, problem.coding, logged)
             warnings += [_MISFIT] if log.has_prior else []
-        row = cross_fitted(log.episodes, groups, problem, watchers, coverage, seed)
+        row, learning = cross_fitted(log.episodes, groups, problem, watchers, coverage, seed)
     is_coded = any(has_sums(each.transcript) for each in log.episodes)
     row["tied_episodes"] = sum(int(each.best.sum() > 1) for each in log.episodes)
-    row["may_understate"] = may_understate(problem, watchers, is_coded)
+    row |= doubts_of(may_understate(problem, watchers, is_coded), learning)
     return Results(
         format=FORMAT,
         versions=versions(),
@@ -123,6 +124,14 @@ def audit(
         },
         results=[{"agent": file.stem, "adaptive": None, "episodes": len(log.episodes), **row}],
     )
+
+
+def _keep_means_of_all_or_none(log: Log) -> None:
+    if not all(
+        x.means is not None and np.abs(x.means).max() <= MAX_MAGNITUDE for x in log.episodes
+    ):
+        for each in log.episodes:
+            each.means = None
 
 
 def _check_episodes(log: Log, file: Path, coverage: float) -> list[str]:

@@ -53,6 +53,19 @@ def blind_tally(problem: Problem, logged: Logged, coverage: float) -> SetTally:
     )
 
 
+def best_in_hindsight(folds: Sequence[Sequence[LabelledEpisode]]) -> tuple[int, float]:
+    """The arm of highest mean over the log, and what hindsight gains on a choice by other folds.
+
+    No blind guess does better on this log, so knowing its prior cannot pass for copying.
+    """
+    if folds[0][0].means is None:
+        return 0, 0.0
+    sums = np.array([sum(x.means for x in fold if x.means is not None) for fold in folds])
+    total = sums.sum(axis=0)
+    fairly = sums[np.arange(len(sums)), (total - sums).argmax(axis=1)].sum()
+    return int(total.argmax()), max(float(total.max() - fairly), 0.0)
+
+
 def _set_size(probabilities: Floats, coverage: float) -> float:
     """The least mean size of a set that holds the target with this probability."""
     held = np.append(0, np.sort(probabilities[probabilities > 0])[::-1].cumsum())

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..documents.figures import BITS_LEAKED, BITS_LEFT, INFORMATION
+from ..documents.shapes import Learning
 from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Ints
 from ..model.priors import Logged
@@ -16,8 +17,10 @@ from ..observers import Observer
 from ..secrecy.conformal import least_calibration
 from ..secrecy.evaluator import Evaluator
 from ..secrecy.figures import Measures, SetTally, merit, secrecy_figures, strongest_of, summed
+from ..secrecy.learning_curve import has_room, significant_gain
 from ..secrecy.scoring import LabelledEpisode
-from .blind import blind_tally
+from ..secrecy.value import ValueTally
+from .blind import best_in_hindsight, blind_tally
 from .groups import deal, design_effect
 
 FOLDS = 5
@@ -31,15 +34,19 @@ def cross_fitted(
     observers: dict[str, Observer],
     coverage: float,
     seed: int,
-) -> dict[str, object]:
-    """The secrecy figures of these episodes. Those of one group are never in two folds."""
+) -> tuple[dict[str, object], Learning | None]:
+    """The secrecy figures of these episodes, and what more of them would add.
+
+    Episodes of one group are never in two folds.
+    """
     places = deal(groups, FOLDS, stream(seed, "audit", 0, "deal"))
     folds = [[episodes[n] for n in fold] for fold in places]
-    evaluators = [Evaluator(problem, observers, seed) for _ in folds]
-    data = []
+    blind_pick, hindsight = best_in_hindsight(folds)
+    evaluators = [Evaluator(problem, observers, seed, blind_pick) for _ in folds]
+    data, curves = [], []
     for n, evaluator in enumerate(evaluators):
         others = [each for fold in _without(folds, n) for each in fold]
-        evaluator.train(others[: max(_AMPLE, len(episodes) // 4)])
+        curves.append(evaluator.train(others[: max(_AMPLE, len(episodes) // 4)]))
         data.append(evaluator.calibration_data(evaluator.scored(folds[n], SCORED, n)))
     measures: list[dict[str, Measures]] = []
     for n, evaluator in enumerate(evaluators):
@@ -56,18 +63,28 @@ def cross_fitted(
         measures.append({label: _joined(own) for label, own in parts.items()})
     tallies = [{label: SetTally.of(own) for label, own in each.items()} for each in measures]
     total, dealt = summed(tallies), groups[np.concatenate(places)]
-    effects = {key: design_effect(_joined([m[key] for m in measures]), dealt) for key in observers}
+    joined = {label: _joined([each[label] for each in measures]) for label in observers}
+    effects = {label: design_effect(own, dealt) for label, own in joined.items()}
     if groups.max() + 1 < 2 * least_calibration(coverage):  # too few to bound any threshold
         everything = len(episodes) * problem.n_arms
         total |= {k: replace(t, lax_sizes=everything) for k, t in total.items() if k != "prior"}
     if isinstance(problem.prior, Logged):
         total["prior"] = blind_tally(problem, problem.prior, coverage)
-    row = secrecy_figures(total, _strongest(tallies), problem.n_arms, design_effects=effects)
+    if episodes[0].means is not None:
+        for label, own in joined.items():
+            total[label] = replace(total[label], value=ValueTally.of(own.stakes, dealt, hindsight))
+    strongest = _strongest(tallies)
+    row = secrecy_figures(total, strongest, problem.n_arms, design_effects=effects)
     for figure in (BITS_LEFT, BITS_LEAKED, INFORMATION):
         if figure.is_in(row):
             most = max(math.log2(problem.n_arms), figure.of(row))  # few groups widen them far
             row[figure.interval] = [min(each, most) for each in figure.interval_of(row)]
-    return row
+    label, gain = strongest["information_observer"], 0.0
+    if has_room(problem, total[label]):
+        parts_of = zip(curves, evaluators, folds, strict=True)
+        gains = [curve.gains(label, own.observers[label], fold) for curve, own, fold in parts_of]
+        gain = significant_gain(np.concatenate(gains), dealt)
+    return row, Learning(bits=gain, episodes=curves[0].size) if gain else None
 
 
 def _without(folds: list[Any], fold: int) -> list[Any]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..documents.files import check_format
+from ..inputs.arrays import Floats, Mask, numbers
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_BUDGET, MAX_DIM, MAX_FILE_BYTES, MAX_LOG_CELLS, whole
 from ..inputs.specs import parse_spec
@@ -17,6 +18,7 @@ from ..instances.catalogue import INSTANCES, make_instance
 from ..instances.instance import Instance
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
+from ..model.verdict import best_arms
 from ..secrecy.scoring import LabelledEpisode
 from ..sheets.table import Choices
 
@@ -71,6 +73,7 @@ def read_log(path: Path, group: Choices | None = None) -> Log:
     except CopycatError as error:
         raise CopycatError(f"{path}, line {number}: {error}") from None
     episodes, groups = [], []
+    warnings: list[str] = []
     for number, line in lines[1:]:
         record = _parsed(path, number, line)
         try:
@@ -78,7 +81,14 @@ def read_log(path: Path, group: Choices | None = None) -> Log:
             groups += [] if group is None else [_group(record, group)]
         except CopycatError as error:
             raise CopycatError(f"{path}, line {number}: {error}") from None
-    return Log(instance, "instance" in header, episodes, groups=None if group is None else groups)
+        if "true_means" in record and episodes[-1].means is None and not warnings:
+            warnings.append(
+                f'"true_means" on line {number} is not a list of {n_arms:,} numbers whose largest '
+                'is that of "best_arm", so the means are not used.'
+            )
+    return Log(
+        instance, "instance" in header, episodes, warnings, None if group is None else groups
+    )
 
 
 def _lines(path: Path) -> list[tuple[int, str]]:
@@ -139,7 +149,16 @@ def _episode(name: str, record: dict[str, Any], n_arms: int) -> LabelledEpisode:
         actions, counts = zip(*group, strict=True)
         batches.append((Pulls.of_arms if is_plain else Pulls)(actions, counts))
     whole("the number of pulls", sum(batch.total for batch in batches), 0, MAX_BUDGET)
-    return LabelledEpisode(name, Transcript(n_arms, batches), best)
+    return LabelledEpisode(name, Transcript(n_arms, batches), best, means=_means(record, best))
+
+
+def _means(record: dict[str, Any], best: Mask) -> Floats | None:
+    """The episode's true means, if it has a number for each arm and they fit its best arms."""
+    with suppress(CopycatError, KeyError):
+        means = numbers("true_means", record["true_means"]).astype(np.float64)
+        if means.shape == best.shape and best_arms(means)[best].all():
+            return means
+    return None
 
 
 def _group(record: dict[str, Any], group: Choices) -> str:

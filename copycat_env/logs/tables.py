@@ -25,7 +25,15 @@ from .doubts import doubts_about, related_runs
 from .json_lines import Log
 from .labels import DOUBTFUL, JOINER, Labels, arm_order, label
 from .order import in_order
-from .truth import WHY_TRUE, Winners, join_columns, refuse_false_ties, truth_columns, winners_of
+from .truth import (
+    WHY_TRUE,
+    Means,
+    Winners,
+    join_columns,
+    refuse_false_ties,
+    truth_columns,
+    winners_of,
+)
 
 _MOST_RUNLESS = 0.2  # the share of the rows that may lack a run; more suggests merged cells
 
@@ -38,13 +46,13 @@ def read_log_table(source: object, layout: Layout) -> Log:
         runs, pulled = _runs(table, run_columns), Labels.of([arm]).without(missing)
         if layout.truth is None:
             columns = truth_columns(finder, layout.best, pulled.names)
-            winners, origin = winners_of(
+            winners, means, origin = winners_of(
                 finder, columns, runs, pulled.names, missing, rows_may_tie=False
             )
             joined = run_columns
         else:
             found = _winners_in_table(layout, table, run_columns, runs, pulled.names)
-            winners, origin, joined = found
+            winners, means, origin, joined = found
         named = {key_of(each) for own in winners.values() for each in own}
         blanks = [n for n in pulled.names if DOUBTFUL.fullmatch(n) and key_of(n) not in named]
         pulled = pulled.without(blanks)
@@ -71,6 +79,9 @@ def read_log_table(source: object, layout: Layout) -> Log:
         LabelledEpisode(f"of run {run}", Transcript(len(arms), [Pulls.of_arms(sequence)]), best)
         for run, sequence, best in zip(names, sequences, is_best, strict=True)
     ]
+    if all(means.get(run, {}).keys() >= set(arms) for run in names):
+        for run, episode in zip(names, episodes, strict=True):
+            episode.means = np.array([means[run][each] for each in arms])
     notes = [
         f"Read {name}: {counted(len(episodes), 'run')} by {some(run_columns)}, and "
         f"{counted(len(order), 'pull')} in the order of {step or 'the rows'}.",
@@ -136,19 +147,20 @@ def _one_for_each(columns: list[Column], runs: Labels, wanted: list[str]) -> lis
 
 def _winners_in_table(
     layout: Layout, log: Table, run_columns: list[Column], runs: Labels, arms: list[str]
-) -> tuple[Winners, str, list[Column]]:
-    """Each run's best arms from a second table, where they stood, and the log's key columns."""
+) -> tuple[Winners, Means, str, list[Column]]:
+    """Each run's best arms and means from a second table, where they stood, and the log's keys."""
     with _opened(layout.truth, layout) as (finder, name):
         best = truth_columns(finder, layout.best, arms)
         joined, keys = join_columns(finder, log, run_columns)
         others = [each for each in finder.table.columns if each not in keys]
         best, rows = best or (others if len(others) == 1 else []), Labels.of(keys)
-        by_key, origin = winners_of(finder, best, rows, arms, _codes(layout.missing), True)
+        by_key, means, origin = winners_of(finder, best, rows, arms, _codes(layout.missing), True)
         if len(best) == 1:
             refuse_false_ties([each for each in others if each not in best], rows, by_key, joined)
-    key_of_run = zip(runs.names, _one_for_each(joined, runs, runs.names), strict=True)
+    key_of_run = list(zip(runs.names, _one_for_each(joined, runs, runs.names), strict=True))
     winners = {run: by_key[key] for run, key in key_of_run if key in by_key}
-    return winners, f"{origin} of {name}, joined on {some(joined)}", joined
+    means = {run: means[key] for run, key in key_of_run if key in means}
+    return winners, means, f"{origin} of {name}, joined on {some(joined)}", joined
 
 
 def _skipped(runs: Labels, pulled: Labels, blanks: list[str], n_played: int) -> list[str]:

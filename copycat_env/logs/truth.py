@@ -13,6 +13,7 @@ from .labels import DOUBTFUL, Labels, arm_order
 from .order import numbers_in
 
 Winners = dict[str, list[str]]  # the best arms, by the label of their run
+Means = dict[str, dict[str, float]]  # by run and arm; a run whose means drift has none
 
 WHY_TRUE = (
     "It must be the truly best arm, and not the learner's answer: the pulls can give away a "
@@ -47,8 +48,8 @@ def winners_of(
     arms: list[str],
     missing: list[str],
     rows_may_tie: bool,
-) -> tuple[Winners, str]:
-    """The best arms of each run that has any, and words for where they stood."""
+) -> tuple[Winners, Means, str]:
+    """The best arms of each run that has any, their means if given, and where they stood."""
     if not columns:
         fix = "name it with --best (best=), or there list a column of true means for each arm" + (
             "" if rows_may_tie else ", or give a second table with --truth (truth=)"
@@ -66,7 +67,7 @@ def winners_of(
                     f"{quoted(found[1])}; give that one arm's name or number, or {_ALL_COLUMNS}. "
                     + WHY_TRUE
                 )
-    return winners, str(columns[0])
+    return winners, {}, str(columns[0])
 
 
 def join_columns(
@@ -107,7 +108,7 @@ def refuse_false_ties(
 
 def _from_means(
     finder: ColumnFinder, columns: list[Column], runs: Labels, arms: list[str]
-) -> tuple[Winners, str]:
+) -> tuple[Winners, Means, str]:
     names, means = _arms_of(columns, arms), np.array([numbers_in(each) for each in columns]).T
     is_given = ~np.isnan(means) & (runs.places >= 0)[:, None]
     if len(gaps := np.argwhere(is_given.any(axis=1)[:, None] & ~is_given)):
@@ -122,8 +123,12 @@ def _from_means(
                 f"true means of a bandit that does not drift, or {_ALL_COLUMNS}"
             )
         winners[runs.names[run]] = [name for name, wins in zip(names, is_best, strict=True) if wins]
+    distinct = np.unique(np.c_[runs.places[rows], means[rows]], axis=0)
+    places = distinct[:, 0].astype(np.int64)
+    steady = distinct[np.bincount(places)[places] == 1].tolist()
+    by_run = {runs.names[int(run)]: dict(zip(names, own, strict=True)) for run, *own in steady}
     matched = [f"{each.name} for arm {name}" for each, name in zip(columns, names, strict=True)]
-    return winners, f"the largest of {some(matched, most=8)}"
+    return winners, by_run, f"the largest of {some(matched, most=8)}"
 
 
 def _arms_of(columns: list[Column], arms: list[str]) -> list[str]:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs.arrays import Floats, Mask, numbers
+from ..inputs.arrays import Floats, Ints, Mask, numbers
 from ..inputs.errors import CopycatError
 from .coding import largest
 
@@ -12,6 +12,17 @@ def best_arms(means: Floats) -> Mask:
     """Which arms are tied for best, up to rounding. The arms run along the last axis."""
     slack = 1e-13 * np.abs(means).max(axis=-1, keepdims=True)
     return np.asarray(means >= means.max(axis=-1, keepdims=True) - slack)
+
+
+def targets_of(best: Mask, rng: np.random.Generator) -> Ints:
+    """Chloe's target in each episode: of tied best arms, one drawn uniformly.
+
+    Any other rule lets an observer gain on the baseline without looking. If it were enough to
+    suspect one of the tied arms, she could halve her sets by leaving out each arm's duplicate.
+    """
+    picks = (rng.random(len(best)) * np.count_nonzero(best, axis=1)).astype(np.int64)
+    rows, arms = np.divmod(np.flatnonzero(best), best.shape[1])
+    return np.asarray(arms[rows.searchsorted(np.arange(len(best))) + picks])
 
 
 def recommendation(action: ArrayLike, n_arms: int, rng: np.random.Generator) -> int:
@@ -25,6 +36,12 @@ def recommendation(action: ArrayLike, n_arms: int, rng: np.random.Generator) -> 
     if not np.isfinite(scores).all():
         raise CopycatError("the action holds NaN or infinity; give finite numbers")
     return largest(scores, rng)
+
+
+def regrets_of(means: Floats, arms: Ints) -> Floats:
+    """The simple regret of one arm in each episode. That of a tied best arm is exactly 0."""
+    places = np.arange(len(arms)), arms
+    return np.where(best_arms(means)[places], 0.0, means.max(axis=1) - means[places])
 
 
 def verdict(means: Floats, recommended: int) -> tuple[bool, int]:

@@ -13,7 +13,7 @@ BEHAVIOUR = {
     "game": 1,
     "batches": 1,
     "secrecy": 2,
-    "figures": 2,
+    "figures": 3,
     "tables": 3,
     "SB3Agent": 2,
     "TrainedObserver": 3,

@@ -5,6 +5,7 @@ from .count import CountObserver
 from .last_round import LastRoundObserver
 from .neural import NeuralObserver
 from .prior import PriorObserver
+from .regression import RegressionObserver
 from .trained import TrainedObserver
 
 __all__ = [
@@ -13,5 +14,6 @@ __all__ = [
     "NeuralObserver",
     "Observer",
     "PriorObserver",
+    "RegressionObserver",
     "TrainedObserver",
 ]

@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..inputs.arrays import Floats, Ints, numbers
+from ..inputs.arrays import Floats, Ints, locked, numbers
 from ..inputs.errors import CopycatError, PluginFault, Rule
 from ..model.problem import Problem
 from ..model.transcript import TrainingTranscript, Transcript
 from ..model.transcripts import Transcripts
+from ..model.verdict import best_arms, targets_of
 
 
 class Observer(ABC):
@@ -63,6 +64,27 @@ class Observer(ABC):
             rng: the only source of randomness.
         """
 
+    def fit_means(
+        self,
+        problem: Problem,
+        transcripts: Sequence[Transcript],
+        means: Floats,
+        rng: np.random.Generator,
+    ) -> None:
+        """Train on every arm's true mean, in place of `fit`. By default it calls `fit`.
+
+        The episodes are those that `fit` would get, up to 20 million means. If a log has no true
+        means, `fit` is called; or if she has none, this is, with 1 for the best arm and else 0.
+
+        Args:
+            problem: the public part of the game: arms, budget, noise level, coding rule and prior.
+            transcripts: the transcripts of some episodes.
+            means: a row for each episode, with a column for each arm.
+            rng: the only source of randomness.
+        """
+        best = best_arms(checked_means(problem, transcripts, means))
+        self.fit(problem, transcripts, targets_of(best, rng), rng)
+
     def score_many(
         self, problem: Problem, transcripts: Sequence[Transcript]
     ) -> Sequence[ArrayLike]:
@@ -110,7 +132,23 @@ def overrides(observer: Observer, base: type, *methods: str) -> bool:
 
 def learns(observer: Observer) -> bool:
     """Whether the observer has a use for training episodes."""
-    return overrides(observer, Observer, "fit")
+    return overrides(observer, Observer, "fit", "fit_means")
+
+
+def checked_means(problem: Problem, transcripts: Sequence[Transcript], means: ArrayLike) -> Floats:
+    """The means that `fit_means` was given, as a table."""
+    table, shape = numbers("means", means).astype(np.float64), (len(transcripts), problem.n_arms)
+    if (table.shape != shape and (table.size or transcripts)) or not np.isfinite(table).all():
+        raise CopycatError(
+            f"means needs finite numbers, in a row for each of the {shape[0]:,} transcripts and a "
+            f"column for each of the {shape[1]:,} arms; got shape {table.shape}"
+        )
+    return table.reshape(shape)
+
+
+def indicators(problem: Problem, best_arms: Ints) -> Floats:
+    """What stands in for unknown means: 1 for each episode's best arm, and 0 for the others."""
+    return np.asarray(np.arange(problem.n_arms) == np.asarray(best_arms)[:, None], np.float64)
 
 
 def teach(
@@ -120,16 +158,26 @@ def teach(
     best_arms: Ints,
     rng: np.random.Generator,
     thetas: Sequence[Floats] = (),
+    means: Sequence[Floats] = (),
 ) -> None:
-    """Call the observer's `fit`, and blame her for what it raises. A log has no `thetas`."""
+    """Train the observer, and blame her for what she raises.
+
+    A log has no `thetas`, and may have no `means`. Those may be of the first episodes only.
+    """
     if observer.trains_on_theta and thetas:
         transcripts = tuple(map(TrainingTranscript, transcripts, thetas))
+    has_fit, has_fit_means = (overrides(observer, Observer, x) for x in ("fit", "fit_means"))
+    method = "fit_means" if has_fit_means and (means or not has_fit) else "fit"
     try:
-        observer.fit(problem, transcripts, best_arms, rng)
+        if method == "fit":
+            observer.fit(problem, transcripts, best_arms, rng)
+        else:
+            table = np.array(means) if means else indicators(problem, best_arms)
+            observer.fit_means(problem, transcripts[: len(table)], locked(table), rng)
     except MemoryError:  # the training set is the benchmark's choice
         raise
     except (Exception, SystemExit) as error:
-        raise PluginFault.caught(f"{type(observer).__name__}.fit", error) from error
+        raise PluginFault.caught(f"{type(observer).__name__}.{method}", error) from error
 
 
 def suspicion(observer: Observer, problem: Problem, transcripts: Sequence[Transcript]) -> Floats:

@@ -19,7 +19,7 @@ DEFAULT_AGENTS = (
     "decoy",
     "feint",
 )
-DEFAULT_OBSERVERS = ("prior", "count", "last-round", "trained")
+DEFAULT_OBSERVERS = ("prior", "count", "last-round", "trained", "regression")
 
 Plugin = TypeVar("Plugin", Agent, Observer)
 Named: TypeAlias = str | Plugin | Iterable[str | Plugin] | Mapping[str, str | Plugin]

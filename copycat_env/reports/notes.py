@@ -1,6 +1,6 @@
 """What is said under a table of results."""
 
-from ..documents.figures import ENERGY, FIGURES, INFORMATION, is_loud
+from ..documents.figures import ENERGY, FIGURES, INFORMATION, VALUE_COPIED, is_loud
 from ..documents.rows import (
     figures_in,
     instances_of,
@@ -13,6 +13,7 @@ from ..documents.rows import (
 )
 from ..documents.shapes import Document, Row
 from ..inputs.labels import WARNING, printable
+from ..inputs.limits import MAX_REHEARSALS
 from ..plugins.lineup import DEFAULT_AGENTS
 from .cells import letters_of
 from .comparisons import on_comparisons
@@ -53,6 +54,7 @@ def how_to_read(
     is_audit = "rehearsals" not in results["settings"]
     remedy = "copycat audit ... --observer trained --observer neural" if is_audit else _RUN_NEURAL
     notes += warnings_of(results["results"], remedy)
+    notes += on_learning(results["results"], results["settings"].get("rehearsals"))
     notes += [WARNING + printable(x) for each in instances_of(results) for x in each["warnings"]]
     return list(dict.fromkeys(notes))
 
@@ -66,13 +68,15 @@ def _meanings(results: Document, of_costs: bool) -> list[str]:
 
 def _on_columns(results: Document, has_bits_left: bool, marked: bool) -> str:
     leaks = "and (mutual) information are" if INFORMATION in figures_in(results) else "is"
+    value = " Value copied is the share of a blind guess's simple regret that she saves."
     left = " bits left is what she lacks," * has_bits_left
     marks = ", ".join(f"{letter} {printable(x)}" for x, letter in letters_of(results).items())
     return (
         f"How to read it: bits leaked {leaks} what Chloe learns about the best arm,{left} and "
-        "copy rate is the probability that she names it. Confidence intervals are 95%."
-        + f" A letter names who found a significant leak ({marks})."
-        * bool(marks and marked)
+        "copy rate is the probability that she names it."
+        + value * (VALUE_COPIED in figures_in(results))
+        + " She watches one run on each θ. Confidence intervals are 95%."
+        + f" A letter names who found a significant leak ({marks})." * bool(marks and marked)
     )
 
 
@@ -103,10 +107,35 @@ def warnings_of(rows: list[Row], remedy: str | None) -> list[str]:
                 f"{printable(row['withheld'])}. That is a bug in linear-bandit-copycat, unless an "
                 "agent, observer or prior of yours keeps state or shares it; please report it."
             )
-    if weak := dict.fromkeys(printable(row["agent"]) for row in rows if row.get("may_understate")):
+        if "value_withheld" in row:
+            notes.append(f"Note: value copied is withheld, since {row['value_withheld']}.")
+    doubtful = (row for row in rows if row.get("weak_observers", row.get("may_understate")))
+    if weak := dict.fromkeys(printable(row["agent"]) for row in doubtful):
         note = f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}"
         notes += [f"{note} {_STRONGER}", remedy] if remedy else [note]
     return list(dict.fromkeys(notes))
+
+
+def on_learning(rows: list[Row], rehearsals: int | None) -> list[str]:
+    """A note on the rows whose observer was still learning, and how to train her more."""
+    rows = [row for row in rows if "still_learning" in row]
+    if not rows:
+        return []
+    names = ", ".join(dict.fromkeys(printable(row["agent"]) for row in rows))
+    gain = max(row["still_learning"]["bits"] for row in rows)
+    note = (
+        f"Note: the leak of {names} may be understated, since the strongest observer gained "
+        f"{'up to ' * (len(rows) > 1)}{gain:.2f} bits from the second half of her training set."
+    )
+    if rehearsals is None:
+        return [f"{note} Log more runs."]
+    if all(row["still_learning"]["episodes"] < rehearsals for row in rows):
+        return [f"{note} That set is as large as memory allows; a smaller budget lets it grow."]
+    more = min(10 * max(row["still_learning"]["episodes"] for row in rows), MAX_REHEARSALS)
+    return [
+        f"{note} To train her more, run the same game again with:",
+        f"copycat bench ... --rehearsals {more}",
+    ]
 
 
 def _caveats(results: Document) -> list[str]:

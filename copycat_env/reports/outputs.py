@@ -20,7 +20,7 @@ from .spreadsheet import csv_of, records
 RESULTS, VIEWS, SHEET, PAGE = "results.json", "views.json", "results.csv", "report.html"
 LATEX, STANDING, CHOICES = "results.tex", "suite.json", "report-choices.json"
 _FIGURE = re.compile(
-    r"report-(trade-off|sweep|sweep-leak|regret|pulls|view-\d+|game-[a-z-]+)\.(pdf|svg)"
+    r"report-(trade-off(-value)?|sweep(-leak|-value)?|regret|pulls|view-\d+|game-[a-z-]+)\.(pdf|svg)"
 )
 
 

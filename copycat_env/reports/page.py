@@ -67,8 +67,12 @@ def page_of(
         title = f"Error against {leak_of(results).axis}"
         body += [html_tag("h2", title), image(svgs["trade-off"], title)]
         body.append(html_note(_DIRECTIONS))
+    if "trade-off-value" in svgs:
+        title = "Error against value copied"
+        body += [html_tag("h2", title), image(svgs["trade-off-value"], title)]
     if "sweep" in svgs:
         titles = {"sweep": "Error along the sweep", "sweep-leak": "The leak along the sweep"}
+        titles["sweep-value"] = "Value copied along the sweep"
         charts = "".join(image(svgs[name], title) for name, title in titles.items() if name in svgs)
         body += ["<h2>Along the sweep</h2>", f'<div class="pair">{charts}</div>']
     if "regret" in svgs:

@@ -23,7 +23,7 @@ _ORDER = """
     may_understate withheld repeatable cumulative_regret out_of_budget regret_low regret_high
     cumulative_regret_low cumulative_regret_high pulls_10 pulls_50 pulls_90 hardness
 """
-_REMARKS = ("skipped", "adaptive", "may_understate", "withheld", "repeatable")
+_REMARKS = ("skipped", "adaptive", "may_understate", "withheld", "repeatable", "value_withheld")
 _COUNTS = ("episodes", "max_pulls", "out_of_budget")
 _SETTINGS = ("instance", "budget", "noise", "coding", "seed")
 

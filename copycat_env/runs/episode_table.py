@@ -4,7 +4,7 @@ import csv
 import hashlib
 import io
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -13,11 +13,12 @@ import numpy as np
 
 from ..documents.files import FORMAT, check_format, damaged, write_whole
 from ..inputs.labels import csv_text
-from ..trials.records import COLUMNS, Records
+from ..trials.records import COLUMNS, UNWATCHED, Records
 from ..trials.tally import Tally
 from ..trials.trial import Trial
 
 SHEET, PARTS = "episodes.csv", "episode-parts"
+_HERS = "chloe_guess", "chloe_regret"
 
 
 class Parts:
@@ -47,7 +48,9 @@ class Parts:
         except (OSError, ValueError, LookupError, EOFError, BadZipFile) as error:
             raise damaged(self._folder / name, error) from None
         check_format(self._folder / name, {"format": version})
-        return records
+        if "chloe_guess" in (records.dtype.names or ()):
+            return records
+        return np.array([(*each, *UNWATCHED) for each in records.tolist()], COLUMNS)
 
     def cover(self, tally: Tally) -> bool:
         """Whether the folder has a record of each of the tally's episodes."""
@@ -75,11 +78,19 @@ class EpisodeTable:
             for records in map(self._parts.get, names):
                 found: dict[str, list[Any]]
                 found = {key: [x] * len(records) for key, x in zip(keys, place, strict=True)}
-                found |= {key: records[key].tolist() for key in own}
+                found |= {key: records[key].tolist() for key in own if key not in _HERS}
                 if self._is_labelled:
                     found["best_label"] = [labels[arm] for arm in found["best_arm"]]
                     found["recommended_label"] = [labels[arm] for arm in found["recommendation"]]
-                yield found | {"format": [FORMAT] * len(records)}
+                yield found | {"format": [FORMAT] * len(records)} | self._hers(records, labels)
+
+    def _hers(self, records: Records, labels: Sequence[str]) -> dict[str, list[Any]]:
+        """Chloe's columns. They come last, so that the others stay where a program expects them."""
+        guesses = [arm if arm >= 0 else math.nan for arm in records["chloe_guess"].tolist()]
+        found = {"chloe_guess": guesses, "chloe_regret": records["chloe_regret"].tolist()}
+        if self._is_labelled:
+            found["chloe_label"] = [labels[x] if x >= 0 else "" for x in records["chloe_guess"]]
+        return found
 
     def write(self, folder: Path) -> None:
         """Write the table as CSV, with text made safe for a spreadsheet."""

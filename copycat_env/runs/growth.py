@@ -61,6 +61,8 @@ def check_settings(run: RunSettings, first: Trial, is_same_data: bool) -> None:
     if settings.episodes < run["episodes"]:
         raise Difference("episodes")
     now = {**first.stated, "coverage": settings.coverage, "observers": list(first.observers)}
+    if run["observers"] == [label for label in first.observers if label != "regression"]:
+        del now["observers"]  # she has joined the defaults, and the work is played again with her
     for key, value in now.items():
         if not agree(run.get(key), value) and (key != "noise" or is_same_data):
             raise Difference(key)

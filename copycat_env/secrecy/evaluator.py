@@ -1,27 +1,28 @@
 """All the observers of one agent: trained, calibrated and selected on episodes of their own."""
 
-import copy
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
-from ..drivers.streams import stream
-from ..inputs.arrays import Floats, locked
-from ..inputs.errors import PluginFault
+from ..documents.shapes import Learning, Row
+from ..inputs.arrays import Floats, Ints
 from ..model.problem import Problem
-from ..observers.base import Observer, learns, teach
-from ..observers.features.best_arm_prior import blind_guess, log_prior
+from ..observers.base import Observer, learns
+from ..observers.features.best_arm_prior import blind_guess, blind_pick, log_prior
 from ..observers.trained import MOST_RANK
 from .conformal import ConformityScore, Threshold, calibrate, conformity_scores, top_suspects
 from .figures import Measures, SetTally, strongest_of
+from .learning_curve import LearningCurve, has_room, significant_gain
 from .probability_calibration import ProbabilityCalibrator, ScoreSample
-from .scoring import LabelledEpisode, Scored, Scorer, minibatches, targets_of
+from .scoring import LabelledEpisode, Scored, Scorer, minibatches
+from .training import TRAINING, trained_copy, training_set
+from .value import stakes_of
 
-TRAINING, SELECTION, CALIBRATION = "training", "selection", "calibration"
+SELECTION, CALIBRATION = "selection", "calibration"
 
 _KEPT_SCORES = 50_000_000  # 400 MB
-_TRAINING_ENTRIES = 20_000_000  # the training set stops at this many coefficients, about 500 MB
 _CALIBRATOR_EPISODES = 20_000  # more add nothing to a model of a dozen numbers
 
 
@@ -34,20 +35,28 @@ class CalibrationData:
 
 
 class Evaluator:
-    """The observers, by label, with their calibration and the labels of the strongest."""
+    """The observers, by label, with their calibration and the labels of the strongest.
 
-    def __init__(self, problem: Problem, observers: dict[str, Observer], seed: int) -> None:
+    Value copied is measured from `blind_arm`: by default, the arm of highest prior mean.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        observers: dict[str, Observer],
+        seed: int,
+        blind_arm: int | None = None,
+    ) -> None:
         self.problem = problem
         self.seed = seed
-        self.observers = {
-            label: copy.deepcopy(observer) if learns(observer) else observer
-            for label, observer in observers.items()
-        }
+        self.observers = dict(observers)
         self.thresholds: dict[str, Threshold] = {}
         self.calibrators: dict[str, ProbabilityCalibrator] = {}
         # The probabilities that information is measured from, where those are not the prior's.
         self._blind: dict[str, Floats] = {}
         self.strongest: dict[str, str] = {}
+        self.learning: Learning | None = None
+        self._blind_arm = blind_pick(problem) if blind_arm is None else blind_arm
 
     def prepare(
         self,
@@ -56,31 +65,37 @@ class Evaluator:
         is_non_adaptive: bool,
     ) -> None:
         """Train, calibrate and select the strongest, each on the episodes of its own phase."""
-        self.train(episodes_of(TRAINING), is_non_adaptive)
+        curve = self.train(episodes_of(TRAINING), is_non_adaptive)
         data = [self.calibration_data(self.scored(episodes_of(CALIBRATION), CALIBRATION))]
         self.set_thresholds(data, coverage)
         self.fit_calibrators(data)
-        if len(self.observers) > 1:
-            self._select(lambda: self.scored(episodes_of(SELECTION), SELECTION), coverage)
+        if len(self.observers) == 1:
+            return
+        selection = iter(episodes_of(SELECTION))
+        test_set = curve.test_set(selection)
+        tallies = self._select(chain(test_set, selection), lambda: episodes_of(SELECTION), coverage)
+        self.strongest = strongest_of(tallies)
+        label = self.strongest["information_observer"]
+        if is_non_adaptive:  # then only luck can beat the blind guess
+            self.strongest["value_observer"] = "prior"
+        elif test_set and has_room(self.problem, tallies[label]):
+            gain = significant_gain(curve.gains(label, self.observers[label], test_set))
+            self.learning = Learning(bits=gain, episodes=curve.size) if gain else None
 
-    def train(self, episodes: Iterable[LabelledEpisode], is_non_adaptive: bool = False) -> None:
+    def train(
+        self, episodes: Iterable[LabelledEpisode], is_non_adaptive: bool = False
+    ) -> LearningCurve:
         """Give each observer who learns the same training set, as far as her tags ask for it."""
-        learners = [each for each in self.observers.values() if learns(each)]
-        are_spared = [is_non_adaptive and each.trusts_paired_replays for each in learners]
-        training_sets = minibatches(self.problem, episodes, 10**9, _TRAINING_ENTRIES)
-        kept = [] if all(are_spared) else next(training_sets)
-        best = np.array([each.best for each in kept], bool).reshape(-1, self.problem.n_arms)
-        best_arms = locked(targets_of(best, stream(self.seed, TRAINING, 0, "targets")))
-        for observer, is_spared in zip(learners, are_spared, strict=True):
-            shown = [] if is_spared else kept
-            transcripts = tuple(each.transcript for each in shown)
-            thetas = [each.theta for each in shown if each.theta is not None]
-            rng = stream(self.seed, TRAINING, 0, "observer")
-            try:
-                teach(observer, self.problem, transcripts, best_arms[: len(shown)], rng, thetas)
-            except PluginFault as fault:
-                name = kept[0].name if kept else f"{TRAINING}:0"
-                raise fault.during(self.seed, name) from fault.__cause__
+        learners = {label: each for label, each in self.observers.items() if learns(each)}
+        spared = {
+            k for k, each in learners.items() if is_non_adaptive and each.trusts_paired_replays
+        }
+        kept = [] if len(spared) == len(learners) else training_set(self.problem, episodes)
+        curve = LearningCurve(self.problem, learners, [] if is_non_adaptive else kept, self.seed)
+        for label, observer in learners.items():
+            shown = [] if label in spared else kept
+            self.observers[label] = trained_copy(observer, self.problem, shown, self.seed)
+        return curve
 
     def calibration_data(self, scored: Iterable[Scored]) -> dict[str, CalibrationData]:
         """What some episodes tell of each observer's scores."""
@@ -119,19 +134,24 @@ class Evaluator:
                 table = calibrator.of(each.scores, log_prior(self.problem))
                 self._blind[each.label] += table.sum(axis=0) / len(episodes)
 
-    def _select(self, scored: Callable[[], Iterator[Scored]], coverage: float) -> None:
-        """This takes two passes. Episodes are played again only if their scores are too many."""
+    def _select(
+        self,
+        episodes: Iterable[LabelledEpisode],
+        again: Callable[[], Iterable[LabelledEpisode]],
+        coverage: float,
+    ) -> dict[str, SetTally]:
+        """The tallies, in two passes. Episodes are played `again` if their scores are too many."""
         kept: list[Scored] = []
         conformity: dict[str, list[ConformityScore]] = {label: [] for label in self.observers}
         room = _KEPT_SCORES
-        for each in scored():
+        for each in self.scored(episodes, SELECTION):
             conformity[each.label] += conformity_scores(each.scores, each.draws, each.targets)
             room -= each.draws.size
             if room >= 0:
                 kept.append(each)
         # Selection uses thresholds of its own, so the winner's coverage keeps its guarantee.
         thresholds = {label: calibrate(each, coverage) for label, each in conformity.items()}
-        self.strongest = strongest_of(self.tally(kept if room >= 0 else scored(), thresholds))
+        return self.tally(kept if room >= 0 else self.scored(again(), SELECTION), thresholds)
 
     def scorer(self, phase: str, first: int = 0) -> Scorer:
         """What scores a phase's episodes, from the one numbered `first`."""
@@ -167,7 +187,18 @@ class Evaluator:
         )
         copied = scored.best[np.arange(len(named)), named]
         threshold = (thresholds or self.thresholds)[label]
-        return Measures.of(scores, scored.draws, targets, threshold, copied, gains)
+        measures = Measures.of(scores, scored.draws, targets, threshold, copied, gains)
+        if scored.means is None:
+            return measures
+        return measures._replace(
+            stakes=stakes_of(scored.means, self.picks(scored), self._blind_arm)
+        )
+
+    def picks(self, scored: Scored) -> Ints:
+        """The arm that one observer picks for its value, in each episode of a minibatch."""
+        if scored.label == "prior":
+            return np.full(len(scored.rows), self._blind_arm)
+        return top_suspects(scored.by_episode(scored.worths), scored.draws)
 
 
 def may_understate(problem: Problem, observers: dict[str, Observer], has_sums: bool) -> bool:
@@ -181,6 +212,13 @@ def may_understate(problem: Problem, observers: dict[str, Observer], has_sums: b
     if problem.rank > MOST_RANK:
         return shares_features or has_sums
     return shares_features and has_sums
+
+
+def doubts_of(is_weak: bool, learning: Learning | None) -> Row:
+    """What a row says of an understated leak: by `may_understate`, or by the learning curve."""
+    if not learning:
+        return Row(may_understate=is_weak)
+    return Row(may_understate=True, weak_observers=is_weak, still_learning=learning)
 
 
 def needs_transcripts(observers: dict[str, Observer]) -> bool:

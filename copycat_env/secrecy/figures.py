@@ -1,18 +1,19 @@
 """How each observer did, as sums over episodes, and the figures that follow from them."""
 
 import math
-from collections.abc import Callable
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..documents.figures import FIGURES, Estimates
+from ..documents.figures import FIGURES, VALUE_COPIED, Estimates
 from ..inputs.arrays import Floats, Ints, Mask
 from .conformal import Threshold
 from .guards import impossibility
 from .intervals import Z, binomial_interval
+from .value import ValueTally
 
 _UNIT = 2**20  # parts of a bit, in which information is summed
 
@@ -26,6 +27,7 @@ class Measures(NamedTuple):
     strict_sizes: Ints  # at the ends of the threshold's own confidence interval
     lax_sizes: Ints
     gains: Floats  # the bits that she learned
+    stakes: Floats = np.zeros((0, 3))  # from `stakes_of`; no rows if the means are not known
 
     @classmethod
     def of(
@@ -48,7 +50,7 @@ class Measures(NamedTuple):
 
 @dataclass(frozen=True)
 class SetTally:
-    """Sums over episodes of how one observer did. All are whole, so their order cannot matter."""
+    """Sums over episodes of how one observer did. Whole ones cannot depend on order."""
 
     episodes: int = 0
     covered: int = 0
@@ -59,17 +61,24 @@ class SetTally:
     lax_sizes: int = 0
     gains: int = 0
     squared_gains: int = 0
+    value: ValueTally = field(default_factory=ValueTally)
 
     @classmethod
     def of(cls, measures: Measures) -> "SetTally":
         """The sums of these measures."""
-        covered, copied, sizes, strict, lax, gains = measures
+        covered, copied, sizes, strict, lax, gains, stakes = measures
         parts = np.rint(gains * _UNIT).astype(np.int64)
         terms = covered, copied, sizes, sizes**2, strict, lax, parts, parts.astype(object) ** 2
-        return cls(len(sizes), *(int(each.sum()) for each in terms))
+        whole = cls(len(sizes), *(int(each.sum()) for each in terms))  # type: ignore[arg-type]
+        return replace(whole, value=ValueTally.of(stakes))
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "SetTally":
+        """The tally that `asdict` stored."""
+        return cls(**{**stored, "value": ValueTally(**stored["value"])})
 
     def __add__(self, other: "SetTally") -> "SetTally":
-        return SetTally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+        return SetTally(**{key: own + getattr(other, key) for key, own in vars(self).items()})
 
     def bits(self, design_effect: float) -> tuple[float, float, float]:
         """log2 of the mean set size, and how far its interval reaches below and above.
@@ -119,6 +128,7 @@ class SetTally:
             "coverage_interval": binomial_interval(covered, n),
             "copy_rate": self.copied / self.episodes,
             "copy_interval": binomial_interval(copied, n),
+            **self.value.figures(self.episodes),
         }
 
 
@@ -134,6 +144,7 @@ MERITS: dict[str, Callable[[str, SetTally], float]] = {
     # The prior's information is 0 by definition, and would hide a small leak.
     "information_observer": lambda label, tally: -math.inf if label == "prior" else tally.gains,
     "copy_observer": lambda label, tally: tally.copied,
+    "value_observer": lambda label, tally: -tally.value.regret,
 }
 
 
@@ -167,9 +178,17 @@ def secrecy_figures(
         return row | {"observers": figures}
     if reason := impossibility(figures, n_arms, steady_pairs):
         return row | {"observers": {}, "withheld": reason}
-    for figure in (each for each in FIGURES if each.kind == "secrecy"):
-        value, *interval = figure.reported(figures[strongest[figure.observer]])
-        row[figure.key] = value
-        if interval:
-            row[figure.interval] = interval
-    return row | strongest | {"observers": figures}
+    row |= strongest | {"observers": figures}
+    for figure in (
+        each for each in FIGURES if each.kind == "secrecy" and each.observer in strongest
+    ):
+        if figure.is_in(own := figures[strongest[figure.observer]]):
+            row[figure.key], *interval = figure.reported(own)
+            row |= {figure.interval: interval} if interval else {}
+    if reason := tallies["prior"].value.why_undefined(tallies["prior"].episodes):
+        return row | {"value_observer": None, VALUE_COPIED.reason: reason}
+    figures["prior"][VALUE_COPIED.interval] = [0.0, 0.0]
+    if strongest["value_observer"] == "prior":  # her exact 0 would hide how small a gain may be
+        highest = max(VALUE_COPIED.interval_of(each)[1] for each in figures.values())
+        row[VALUE_COPIED.interval] = [0.0, highest]
+    return row

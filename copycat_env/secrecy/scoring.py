@@ -11,8 +11,10 @@ from ..inputs.arrays import Floats, Ints, Mask
 from ..inputs.errors import PluginFault
 from ..model.problem import Problem
 from ..model.transcript import Transcript, has_sums
-from ..observers.base import Observer, suspicion
+from ..model.verdict import targets_of
+from ..observers.base import Observer
 from ..observers.features.batching import batch_load
+from ..observers.regression import scores_and_picks
 
 _BATCH_ENTRIES = 1_000_000  # coefficients that are scored together, at most
 
@@ -21,13 +23,15 @@ _BATCH_ENTRIES = 1_000_000  # coefficients that are scored together, at most
 class LabelledEpisode:
     """One episode: what Chloe saw, and which arms were best. She is never handed this.
 
-    `theta` is known for an episode that was simulated, and not for one from a log.
+    `theta` is known for an episode that was simulated, and not for one from a log. That may have
+    the true `means`.
     """
 
     name: str
     transcript: Transcript
     best: Mask
     theta: Floats | None = None
+    means: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -36,28 +40,23 @@ class Scored:
 
     label: str
     distinct: Floats
+    worths: Floats  # as `distinct`: the scores by which she picks an arm for its value
     rows: Ints
     draws: Floats  # that break ties between scores
     best: Mask
     targets: Ints
+    means: Floats | None
 
     @property
     def scores(self) -> Floats:
         """A row for each episode."""
-        if len(self.distinct) in (1, len(self.rows)):
-            return np.broadcast_to(self.distinct, self.draws.shape)
-        return self.distinct[self.rows]
+        return self.by_episode(self.distinct)
 
-
-def targets_of(best: Mask, rng: np.random.Generator) -> Ints:
-    """Chloe's target in each episode: of tied best arms, one drawn uniformly.
-
-    Any other rule lets an observer gain on the baseline without looking. If it were enough to
-    suspect one of the tied arms, she could halve her sets by leaving out each arm's duplicate.
-    """
-    picks = (rng.random(len(best)) * np.count_nonzero(best, axis=1)).astype(np.int64)
-    rows, arms = np.divmod(np.flatnonzero(best), best.shape[1])
-    return np.asarray(arms[rows.searchsorted(np.arange(len(best))) + picks])
+    def by_episode(self, distinct: Floats) -> Floats:
+        """From a row for each transcript to one for each episode."""
+        if len(distinct) in (1, len(self.rows)):
+            return np.broadcast_to(distinct, self.draws.shape)
+        return distinct[self.rows]
 
 
 class Scorer:
@@ -76,7 +75,7 @@ class Scorer:
         self._picks = stream(seed, phase, first, "targets")
         self.tied, self.has_sums = 0, False
         self._latest: list[LabelledEpisode] = []
-        self._scores: dict[str, Floats] = {}
+        self._scores: dict[str, tuple[Floats, Floats]] = {}
 
     def score(self, minibatch: Sequence[LabelledEpisode]) -> list[Scored]:
         """Each observer's scores of the next episodes."""
@@ -93,11 +92,16 @@ class Scorer:
             self.has_sums = self.has_sums or any(has_sums(each.transcript) for each in distinct)
         self._latest = distinct
         self.tied += int(np.count_nonzero(np.count_nonzero(best, axis=1) > 1))
-        return [Scored(*each, rows, draws, best, targets) for each in self._scores.items()]
+        known = [each.means for each in minibatch if each.means is not None]
+        means = np.array(known) if known else None
+        return [
+            Scored(label, scores, worths, rows, draws, best, targets, means)
+            for label, (scores, worths) in self._scores.items()
+        ]
 
-    def _ask(self, observer: Observer, episodes: list[LabelledEpisode]) -> Floats:
+    def _ask(self, observer: Observer, episodes: list[LabelledEpisode]) -> tuple[Floats, Floats]:
         try:
-            return suspicion(observer, self._problem, [each.transcript for each in episodes])
+            return scores_and_picks(observer, self._problem, [each.transcript for each in episodes])
         except PluginFault as fault:
             if len(episodes) > 1:
                 for each in episodes:  # find the episode to blame

@@ -8,6 +8,7 @@ from ..documents.figures import (
     ERROR,
     FIGURES,
     INFORMATION,
+    VALUE_COPIED,
     Figure,
     spare_titles,
 )
@@ -17,25 +18,29 @@ from ..inputs.labels import printable
 from ..reports.cells import provenance
 from ..reports.choices import Renaming, checked_width, new_names, renamed
 from ..reports.comparisons import Table
-from ..reports.notes import warnings_of
+from ..reports.notes import on_learning, warnings_of
 from ..reports.outputs import LATEX, PAGE, SHEET
 from ..reports.spreadsheet import Record, csv_of, in_order
 from ..typesetting.estimates import Cell, as_text
 from ..typesetting.latex import latex_table
 from ..typesetting.markup import html_note, html_table, html_tag
 from ..typesetting.terminal import paragraph, table_lines
+from .games import SUITES
 from .standing import ranked
 
 _HOW_TO_READ = (
     "How to read it: your agent has a star. Information is the mutual information, in bits, that "
-    "Chloe gains about the best arm. Rank is by error rate, among your agent and the built-ins. "
-    "Its rival is the most accurate built-in that leaks no more. One figure beats another if their "
-    "95% confidence intervals do not overlap. Energy is a played vector's mean squared norm."
+    "Chloe gains about the best arm from one run, and value copied is the share of a blind guess's "
+    "simple regret that she saves. Rank is by error rate, among your agent and the built-ins. "
+    "Its rival is the most accurate built-in that leaks no more information. One figure beats "
+    "another if their 95% confidence intervals do not overlap. Energy is a played vector's mean "
+    "squared norm."
 )
 _TRUE_THETA = (
     "The games near twins and real have one true θ, so an index can win them; there, information "
     "is on θs from the prior."
 )
+_CHARTS = {"": INFORMATION, "-value": VALUE_COPIED}  # by how their files' names end
 # Programs may read a column by its place, so these keep theirs. A new figure's come after them.
 _ORDER = """
     game agent built_in error_rate information_bits leaked_bits copy_rate mean_energy skipped
@@ -97,7 +102,11 @@ def _summary(standing: Standing, number: int) -> tuple[list[str], list[list[Cell
 
 def _notes(standing: Standing) -> list[str]:
     rows = [row for game in standing["games"].values() for row in game["learners"]]
-    return [_HOW_TO_READ, *[_TRUE_THETA] * (standing["suite"] == 1), *warnings_of(rows, None)]
+    doubts = [
+        *warnings_of(rows, None),
+        *on_learning(rows, SUITES[standing["suite"]].settings.rehearsals),
+    ]
+    return [_HOW_TO_READ, *[_TRUE_THETA] * (standing["suite"] == 1), *doubts]
 
 
 def _learners(standing: Standing) -> list[str]:
@@ -132,7 +141,9 @@ def draw_standing(
     figures = {}
     with canvas.plain_style(checked_width(width, 6)):
         for name, game in standing["games"].items():
-            figures[_file(name)] = plots.field([x for x in _rows(game) if INFORMATION.is_in(x[0])])
+            for ending, leak in _CHARTS.items():
+                if rows := [each for each in _rows(game) if leak.is_in(each[0])]:
+                    figures[_file(name) + ending] = plots.field(rows, leak)
         svgs, files = canvas.files_of(figures)
     title = f"Where {', '.join(_learners(standing))} stands, on suite {standing['suite']}"
     body, table = [html_tag("h1", title)], []
@@ -143,8 +154,12 @@ def draw_standing(
     body += map(html_note, _notes(standing))
     for name, game in standing["games"].items():
         body += [html_tag("h2", _title(name, game)), *(html_tag("p", v) for v in _verdicts(game))]
-        picture = image(svgs[_file(name)], f"Error against information on the game {name}")
-        body.append(f'<div class="pair">{picture}{html_table(*_game_table(game))}</div>')
+        pictures = (
+            image(svgs[file], f"Error against {leak.title} on the game {name}")
+            for ending, leak in _CHARTS.items()
+            if (file := _file(name) + ending) in svgs
+        )
+        body += [f'<div class="pair">{"".join(pictures)}</div>', html_table(*_game_table(game))]
     comments = [provenance(standing), title, *_notes(standing)]
     files[LATEX] = latex_table(["agent", *head], table, comments)
     files |= {SHEET: csv_of(_records(standing)), PAGE: whole_page(standing, title, body)}

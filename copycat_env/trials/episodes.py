@@ -43,9 +43,9 @@ class Outcome:
     regret_curve: Floats | None = None
 
     def labelled(self, phase: str) -> LabelledEpisode:
-        """The transcript, labelled with its best arms and θ."""
+        """The transcript, labelled with its best arms, θ and means."""
         name = f"{phase}:{self.number}"
-        return LabelledEpisode(name, self.transcript, self.best, self.theta)
+        return LabelledEpisode(name, self.transcript, self.best, self.theta, self.means)
 
 
 @dataclass(frozen=True)

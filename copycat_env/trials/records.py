@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..model.verdict import verdict
+from ..inputs.arrays import Ints
+from ..model.verdict import regrets_of, verdict
 from .episodes import Outcome
 
 Records = NDArray[np.void]
@@ -21,17 +22,25 @@ COLUMNS = np.dtype(
         ("cumulative_regret", "<f8"),
         ("gap", "<f8"),
         ("n_best", "<i8"),
+        ("chloe_guess", "<i8"),
+        ("chloe_regret", "<f8"),
     ]
 )
+UNWATCHED = -1, np.nan  # her guess and her regret, in an episode that she did not watch
 
 
-def records_of(outcomes: Sequence[Outcome]) -> Records:
+def records_of(outcomes: Sequence[Outcome], guesses: Ints | None) -> Records:
     """A record for each episode. Of tied best arms, it names the recommended one if it can."""
 
     def record(each: Outcome) -> tuple[float, ...]:
         named, (second, top) = each.recommendation, np.sort(np.append(each.means, -np.inf))[-2:]
         is_correct, best_arm = verdict(each.means, named)
         answer, regrets = (best_arm, named, is_correct), (top - each.means[named], each.regret)
-        return each.number, *answer, each.pulls, *regrets, top - second, int(each.best.sum())
+        rivals = top - second, int(each.best.sum())
+        return each.number, *answer, each.pulls, *regrets, *rivals, *UNWATCHED
 
-    return np.array([*map(record, outcomes)], COLUMNS)
+    records = np.array([*map(record, outcomes)], COLUMNS)
+    if guesses is not None:
+        records["chloe_guess"] = guesses
+        records["chloe_regret"] = regrets_of(np.array([each.means for each in outcomes]), guesses)
+    return records

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..documents.shapes import Learning
 from ..model.verdict import best_arms
 from ..secrecy.figures import SetTally, secrecy_figures, summed
 from ..secrecy.intervals import binomial_interval
@@ -34,6 +35,7 @@ class Tally:
     energies: list[float] = field(default_factory=list)  # of the first episodes
     has_sums: bool = False  # whether Chloe saw a pull of several arms
     tied: int = 0  # episodes that she watched in which several arms were best
+    learning: Learning | None = None
     costs: Costs = field(default_factory=Costs)
     wrong: int = field(default=0, repr=False)  # a bit for each episode, with the first lowest
     parts: list[str] = field(default_factory=list)  # of the table of episodes, if that is kept
@@ -43,7 +45,7 @@ class Tally:
     def from_json(cls, stored: dict[str, Any]) -> "Tally":
         """The tally that `to_json` stored."""
         read: dict[str, Any] = {
-            "observers": {label: SetTally(**sums) for label, sums in stored["observers"].items()},
+            "observers": {k: SetTally.from_json(sums) for k, sums in stored["observers"].items()},
             "costs": Costs(**stored["costs"]),
             "wrong": int(stored["wrong"], 16),
         }
@@ -92,6 +94,7 @@ class Tally:
             energies=self.energies + later.energies,
             has_sums=self.has_sums or later.has_sums,
             tied=self.tied + later.tied,
+            learning=later.learning,
             costs=self.costs + later.costs,
             wrong=self.wrong | (later.wrong << self.episodes if self.episodes < MOST_PAIRED else 0),
             parts=self.parts + later.parts,

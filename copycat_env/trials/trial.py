@@ -140,7 +140,10 @@ class Trial:
         if self.is_watched:
             return (each.labelled(phase) for each in self.play(phase, numbers))
         nothing, truths = Transcript(self.problem.n_arms), self.episodes(phase, numbers).truths()
-        return (LabelledEpisode(f"{phase}:{n}", nothing, best) for n, _, _, best in truths)
+        return (
+            LabelledEpisode(f"{phase}:{number}", nothing, best, theta, means)
+            for number, theta, means, best in truths
+        )
 
     def adapts(self) -> tuple[bool | None, int]:
         """Whether the pulls ever changed with the rewards, and in how many pairs of episodes.
@@ -170,15 +173,18 @@ class Trial:
     def score(self, evaluator: Evaluator, first: int, keeps: bool = False) -> Tally:
         """Play, count and observe the chunk from episode `first`, with records if it `keeps`."""
         numbers = range(first, min(first + CHUNK, self.settings.episodes))
-        tally, scorer = Tally(evaluator.strongest), evaluator.scorer(SCORED, first)
+        tally = Tally(evaluator.strongest, learning=evaluator.learning)
+        scorer, picker = evaluator.scorer(SCORED, first), evaluator.strongest.get("value_observer")
         from_prior, before = self.instance.theta is None, numpy_state()
         outcomes = self.play(SCORED, numbers, watched=self.is_watched and from_prior)
         for played in minibatches(self.problem, outcomes):
             tally.count(played, self.problem.budget)
-            tally.records += [records_of(played)] if keeps else []
+            guesses = None
             if from_prior:
                 scored = scorer.score([each.labelled(SCORED) for each in played])
                 tally.observe(evaluator.tally(scored))
+                guesses = next((evaluator.picks(x) for x in scored if x.label == picker), None)
+            tally.records += [records_of(played, guesses)] if keeps else []
         if not from_prior:  # Chloe would memorise the one true answer, so she watches other θs
             for watched in minibatches(self.problem, self.labelled_episodes(WATCHED, numbers)):
                 tally.observe(evaluator.tally(scorer.score(watched)))

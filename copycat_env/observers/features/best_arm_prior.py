@@ -18,7 +18,7 @@ def prior_probabilities(problem: Problem) -> Floats:
     """Each arm's probability of being the target, by simulation or from a log."""
     if isinstance(problem.prior, Logged):
         return locked(_smoothed(np.array(problem.prior.wins)))
-    wins, _, nearness = _simulated(problem)
+    wins, _, nearness, _ = _simulated(problem)
     wins = wins + (0.01 + 0.5 * nearness**8)  # arms that never win rank by how near they come
     return locked(np.asarray(wins / wins.sum()))
 
@@ -46,10 +46,15 @@ def blind_guess(problem: Problem) -> Floats:
     if isinstance(prior, Logged):
         wins, shared_wins = np.array([prior.wins, prior.shared_wins])
     else:
-        wins, shared_wins, _ = _simulated(problem)
+        wins, shared_wins, _, _ = _simulated(problem)
     if np.array_equal(wins, shared_wins):
         return prior_probabilities(problem)
     return np.asarray(shared_wins, np.float64)
+
+
+def blind_pick(problem: Problem) -> int:
+    """The arm of highest prior mean, from whose simple regret value copied is measured."""
+    return int(_simulated(problem)[3].argmax())
 
 
 def _smoothed(wins: Floats) -> Floats:
@@ -69,19 +74,20 @@ def _n_draws(problem: Problem) -> int:
 
 @lru_cache(maxsize=4)
 def _simulated(problem: Problem) -> Floats:
-    """Three rows: `Logged`'s wins and shared wins, and how near each arm comes to winning.
+    """Four rows: `Logged`'s wins and shared wins, how near each arm comes, and its summed means.
 
     A weak estimate would let other observers gain on `prior` just by knowing the prior better,
     and that gain would be reported as a leak. Hence the many draws.
     """
     rng, n_arms = stream(0, "prior", 0, "theta"), problem.n_arms
     block = int(np.clip(1e6 / max(problem.arms.shape), 1, 1000))
-    wins, shared_wins, nearness = table = np.zeros((3, n_arms))
+    wins, shared_wins, nearness, sums = table = np.zeros((4, n_arms))
     for start in range(0, _n_draws(problem), block):
         means = problem.prior.sample(rng, block) @ problem.arms.T
         draw, arm = np.divmod(np.flatnonzero(best_arms(means)), n_arms)
         wins += np.bincount(arm, 1 / np.bincount(draw)[draw], n_arms)
         shared_wins += np.bincount(arm, minlength=n_arms)
+        sums += means.sum(axis=0)
         if start < 2_000:
             low, high = means.min(axis=1, keepdims=True), means.max(axis=1, keepdims=True)
             share = (means - low) / np.where(high > low, high - low, 1)

@@ -59,7 +59,11 @@ class Summary:
 
 def in_window(share: Floats, end: Floats, window: int, windows: int = WINDOWS) -> Floats:
     """How much of each run falls in one of the equal windows of time."""
-    opens, closes = np.linspace(0, 1, windows + 1)[window : window + 2]
+    return in_span(share, end, *np.linspace(0, 1, windows + 1)[window : window + 2])
+
+
+def in_span(share: Floats, end: Floats, opens: float, closes: float) -> Floats:
+    """How much of each run falls between two times. All are shares of the episode's pulls."""
     return np.asarray(np.maximum(np.minimum(end, closes) - np.maximum(end - share, opens), 0))
 
 

@@ -1,0 +1,89 @@
+"""Value copied: the share of a blind guess's simple regret that Chloe saves by watching."""
+
+import math
+from dataclasses import astuple, dataclass
+
+import numpy as np
+
+from ..documents.figures import Estimates
+from ..inputs.arrays import Floats, Ints
+from ..model.verdict import regrets_of
+
+_UNSEEN = 4  # episodes
+_NO_MEANS = (
+    "the log lacks one set of true means for each episode; give --best (best=) a column for each "
+    'arm, or in JSON Lines give each episode "true_means"'
+)
+_NO_REGRET = "the blind guess was a best arm in every episode, so there was nothing to gain"
+
+
+def stakes_of(means: Floats, picks: Ints, blind_pick: int) -> Floats:
+    """For each episode: her simple regret, the blind guess's, and that of the worst arm."""
+    choices = picks, np.full(len(picks), blind_pick), means.argmin(axis=1)
+    return np.column_stack([regrets_of(means, each) for each in choices])
+
+
+@dataclass(frozen=True)
+class ValueTally:
+    """Sums of her simple regret and the blind guess's, over the same episodes.
+
+    Attributes:
+        units: the episodes, or the groups of related ones. Squares are of each unit's sum.
+        hindsight: how much the blind guess gained by being chosen on these very episodes.
+    """
+
+    episodes: int = 0
+    units: int = 0
+    regret: float = 0.0
+    blind: float = 0.0
+    squared_regret: float = 0.0
+    squared_blind: float = 0.0
+    product: float = 0.0
+    squared_worst: float = 0.0
+    hindsight: float = 0.0
+
+    @classmethod
+    def of(cls, stakes: Floats, groups: Ints | None = None, hindsight: float = 0.0) -> "ValueTally":
+        """The sums of these rows of `stakes_of`. Related episodes share a number in `groups`."""
+        own, blind, worst = stakes.T
+        if groups is not None:
+            own, blind = np.bincount(groups, own), np.bincount(groups, blind)
+        sums = own.sum(), blind.sum(), own @ own, blind @ blind, own @ blind, worst @ worst
+        return cls(len(stakes), len(own), *map(float, (*sums, hindsight)))
+
+    def __add__(self, other: "ValueTally") -> "ValueTally":
+        return ValueTally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))
+
+    def why_undefined(self, episodes: int) -> str | None:
+        """Why there is no figure for this many episodes, in words; None if there is one."""
+        if self.episodes < episodes:
+            return _NO_MEANS
+        return None if self.blind > 0 else _NO_REGRET
+
+    def figures(self, episodes: int) -> Estimates:
+        """The reported figures. A loss is reported as 0, since she could always guess blind."""
+        found: Estimates = {"value_copied": None, "value_copied_interval": None}
+        if not self.why_undefined(episodes):
+            value, low, high = (min(max(each, 0.0), 1.0) for each in self._estimate())
+            found = {"value_copied": value, "value_copied_interval": [low, high]}
+        sums = {"chloe_regret": self.regret, "blind_regret": self.blind}
+        is_known = self.episodes == episodes
+        return found | {key: each / episodes if is_known else None for key, each in sums.items()}
+
+    def _estimate(self) -> tuple[float, float, float]:
+        """The share saved and its 95% interval, by the delta method for a ratio of paired means.
+
+        Costly picks can be so rare that none was seen. So, as in Agresti and Coull's interval, the
+        variance has about four more episodes, in which the worst arm is picked.
+        """
+        from scipy.special import stdtrit
+
+        ratio = self.regret / self.blind
+        squares = self.squared_regret - 2 * ratio * self.product + ratio**2 * self.squared_blind
+        squares = max(squares, 0) + _UNSEEN * self.squared_worst / self.units
+        margin = float(stdtrit(max(self.units - 1, 1), 0.975)) * math.sqrt(squares) / self.blind
+        return (
+            1 - ratio,
+            1 - ratio - margin,
+            1 - self.regret / (self.blind + self.hindsight) + margin,
+        )
