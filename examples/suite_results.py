@@ -17,7 +17,7 @@ from copycat_env.plugins import registered
 from copycat_env.suite.games import SUITES, VERSION, play_games
 from copycat_env.suite.standing import shipped_file
 
-KEPT = ["agent", "skipped", "errors", "leaked_bits", "copy_rate"]
+KEPT = ["agent", "skipped", "errors", "leaked_bits", "copy_rate", "still_learning"]
 KEPT += [key for each in FIGURES if each.in_suite for key in (each.key, each.interval) if key]
 PAGE = Path(__file__).parent.parent / "docs" / "suite.md"
 
@@ -39,7 +39,8 @@ def leaderboard(games: dict[str, list[dict[str, Any]]]) -> str:
                 continue
             least = min(each.get("error_rate", 1) for each in field)
             mark = "**" if row["error_rate"] == least else ""
-            cells.append(f"{mark}{row['error_rate']:.3f}{mark} / {row['information_bits']:.1f}")
+            leak = f"{row['information_bits']:.1f} / {row['value_copied']:.2f}"
+            cells.append(f"{mark}{row['error_rate']:.3f}{mark} / {leak}")
         lines.append(cells)
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 

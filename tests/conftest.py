@@ -13,6 +13,7 @@ os.environ["COLUMNS"] = "100"  # tables fit the terminal, which must not matter 
 import pytest  # noqa: E402
 
 from copycat_env.cli import main  # noqa: E402
+from copycat_env.plugins import lineup
 from copycat_env.runs.identity import Basis  # noqa: E402
 from probes import wait_for  # noqa: E402
 
@@ -74,5 +75,9 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture
 def as_if_unchanged(monkeypatch):
-    """Takes all saved work for unchanged, so that what it stored is read and carried on from."""
+    """Takes all saved work for unchanged, so that what it stored is read and carried on from.
+
+    The default observers are those that the stored samples had.
+    """
     monkeypatch.setattr(Basis, "change_since", lambda now, stored: None)
+    monkeypatch.setattr(lineup, "DEFAULT_OBSERVERS", ("prior", "count", "last-round", "trained"))

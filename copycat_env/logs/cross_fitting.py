@@ -56,7 +56,7 @@ def cross_fitted(
         evaluator.fit_calibrators(_without(data, n))
         if isinstance(problem.prior, Logged):
             others = [each for fold in _without(folds, n) for each in fold]
-            evaluator.measure_from_mean([*folds[n], *others[:_AMPLE]])
+            evaluator.measure_from_mean(folds[n], others[:_AMPLE])
         parts: dict[str, list[Measures]] = {label: [] for label in observers}
         for scored in evaluator.scored(folds[n], SCORED, n):
             parts[scored.label].append(evaluator.measures(scored))

@@ -68,14 +68,17 @@ def _meanings(results: Document, of_costs: bool) -> list[str]:
 
 def _on_columns(results: Document, has_bits_left: bool, marked: bool) -> str:
     leaks = "and (mutual) information are" if INFORMATION in figures_in(results) else "is"
-    value = " Value copied is the share of a blind guess's simple regret that she saves."
     left = " bits left is what she lacks," * has_bits_left
     marks = ", ".join(f"{letter} {printable(x)}" for x, letter in letters_of(results).items())
+    value = (
+        " Value copied is the share of a blind guess's simple regret that she saves. She watches "
+        "one run on each θ."
+    )
     return (
         f"How to read it: bits leaked {leaks} what Chloe learns about the best arm,{left} and "
         "copy rate is the probability that she names it."
         + value * (VALUE_COPIED in figures_in(results))
-        + " She watches one run on each θ. Confidence intervals are 95%."
+        + " Confidence intervals are 95%."
         + f" A letter names who found a significant leak ({marks})." * bool(marks and marked)
     )
 
@@ -108,7 +111,7 @@ def warnings_of(rows: list[Row], remedy: str | None) -> list[str]:
                 "agent, observer or prior of yours keeps state or shares it; please report it."
             )
         if "value_withheld" in row:
-            notes.append(f"Note: value copied is withheld, since {row['value_withheld']}.")
+            notes.append(f"Value copied is withheld, since {row['value_withheld']}.")
     doubtful = (row for row in rows if row.get("weak_observers", row.get("may_understate")))
     if weak := dict.fromkeys(printable(row["agent"]) for row in doubtful):
         note = f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}"

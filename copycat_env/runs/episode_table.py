@@ -13,7 +13,7 @@ import numpy as np
 
 from ..documents.files import FORMAT, check_format, damaged, write_whole
 from ..inputs.labels import csv_text
-from ..trials.records import COLUMNS, UNWATCHED, Records
+from ..trials.records import COLUMNS, Records, upgraded
 from ..trials.tally import Tally
 from ..trials.trial import Trial
 
@@ -48,9 +48,7 @@ class Parts:
         except (OSError, ValueError, LookupError, EOFError, BadZipFile) as error:
             raise damaged(self._folder / name, error) from None
         check_format(self._folder / name, {"format": version})
-        if "chloe_guess" in (records.dtype.names or ()):
-            return records
-        return np.array([(*each, *UNWATCHED) for each in records.tolist()], COLUMNS)
+        return records
 
     def cover(self, tally: Tally) -> bool:
         """Whether the folder has a record of each of the tally's episodes."""
@@ -75,7 +73,7 @@ class EpisodeTable:
         own = COLUMNS.names or ()
         keys = [f"swept_{key}" if key in own else key for key in self._keys]
         for place, labels, names in self._trials:
-            for records in map(self._parts.get, names):
+            for records in map(upgraded, map(self._parts.get, names)):
                 found: dict[str, list[Any]]
                 found = {key: [x] * len(records) for key, x in zip(keys, place, strict=True)}
                 found |= {key: records[key].tolist() for key in own if key not in _HERS}

@@ -122,17 +122,27 @@ class Evaluator:
             if samples := [each for part in parts for each in part[label].samples]:
                 self.calibrators[label] = ProbabilityCalibrator.fitted(samples)
 
-    def measure_from_mean(self, episodes: Sequence[LabelledEpisode]) -> None:
-        """Measure each observer's information from her mean probabilities over these episodes.
+    def measure_from_mean(
+        self, unseen: Sequence[LabelledEpisode], others: Sequence[LabelledEpisode]
+    ) -> None:
+        """Measure each observer's information from her mean probabilities over all these episodes.
 
         Against a prior that is poorly known, knowing it better would pass for a leak. Against her
-        mean it cannot: this is the InfoNCE bound of van den Oord, Li and Vinyals.
+        mean it cannot: this is the InfoNCE bound of van den Oord, Li and Vinyals. One who learns
+        may recognise the `others`, and favour some arms in all that are `unseen`, whatever their
+        pulls. So her baseline is at least her geometric mean over those.
         """
-        self._blind = {label: np.zeros(self.problem.n_arms) for label in self.calibrators}
-        for each in self.scored(episodes, CALIBRATION):
-            if calibrator := self.calibrators.get(each.label):
-                table = calibrator.of(each.scores, log_prior(self.problem))
-                self._blind[each.label] += table.sum(axis=0) / len(episodes)
+        prior = log_prior(self.problem)
+        sums = {label: np.zeros((2, self.problem.n_arms)) for label in self.calibrators}
+        for episodes in (unseen, others):
+            for each in self.scored(episodes, CALIBRATION):
+                if calibrator := self.calibrators.get(each.label):
+                    table = calibrator.of(each.scores, prior)
+                    sums[each.label][0] += table.sum(axis=0) / (len(unseen) + len(others))
+                    sums[each.label][1] += np.log(table).sum(axis=0) * (episodes is unseen)
+        for label, (mean, logs) in sums.items():
+            least = np.exp(logs / len(unseen)) * learns(self.observers[label])
+            self._blind[label] = np.maximum(mean, least)
 
     def _select(
         self,

@@ -173,6 +173,8 @@ def secrecy_figures(
     """
     effects = design_effects or dict.fromkeys(tallies, 1.0)
     figures = {key: each.figures(tallies["prior"], effects[key]) for key, each in tallies.items()}
+    if VALUE_COPIED.is_in(figures["prior"]):  # it is measured from hers, so hers is exact
+        figures["prior"][VALUE_COPIED.interval] = [0.0, 0.0]
     row: dict[str, object] = dict.fromkeys([*figures["prior"], *MERITS])
     if len(tallies) == 1:
         return row | {"observers": figures}
@@ -187,7 +189,6 @@ def secrecy_figures(
             row |= {figure.interval: interval} if interval else {}
     if reason := tallies["prior"].value.why_undefined(tallies["prior"].episodes):
         return row | {"value_observer": None, VALUE_COPIED.reason: reason}
-    figures["prior"][VALUE_COPIED.interval] = [0.0, 0.0]
     if strongest["value_observer"] == "prior":  # her exact 0 would hide how small a gain may be
         highest = max(VALUE_COPIED.interval_of(each)[1] for each in figures.values())
         row[VALUE_COPIED.interval] = [0.0, highest]

@@ -21,6 +21,7 @@ from ..plugins.modules import is_library, is_users, module_of
 Reduced = tuple[Any, ...]  # as __reduce__ returns it
 
 _LOCKS = {type(make()): make for make in (threading.Lock, threading.RLock)}
+_PLAIN = type(None), bool, int, float, str, bytes
 _CACHED = type(functools.cache(len))
 _FUNCTION_FIELDS = ("__defaults__", "__kwdefaults__", "__dict__", "__qualname__", "__module__")
 # The state of the process, and of no object that refers to it, as scipy.stats.norm does.
@@ -85,7 +86,8 @@ class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
 
 def dumps(value: object, shared: Sequence[object] = ()) -> bytes:
     """The value's pickle, in which each of the `shared` objects stands by its place."""
-    places = {id(each): place for place, each in enumerate(shared)}
+    # A worker's own value of a name may be None or 0, which every other use of those shares.
+    places = {id(x): place for place, x in enumerate(shared) if type(x) not in _PLAIN}
 
     class Referring(Pickler):
         def persistent_id(self, part: object) -> int | None:

@@ -26,7 +26,7 @@ COLUMNS = np.dtype(
         ("chloe_regret", "<f8"),
     ]
 )
-UNWATCHED = -1, np.nan  # her guess and her regret, in an episode that she did not watch
+_UNWATCHED = -1, np.nan  # her guess and her regret, in an episode that she did not watch
 
 
 def records_of(outcomes: Sequence[Outcome], guesses: Ints | None) -> Records:
@@ -37,10 +37,17 @@ def records_of(outcomes: Sequence[Outcome], guesses: Ints | None) -> Records:
         is_correct, best_arm = verdict(each.means, named)
         answer, regrets = (best_arm, named, is_correct), (top - each.means[named], each.regret)
         rivals = top - second, int(each.best.sum())
-        return each.number, *answer, each.pulls, *regrets, *rivals, *UNWATCHED
+        return each.number, *answer, each.pulls, *regrets, *rivals, *_UNWATCHED
 
     records = np.array([*map(record, outcomes)], COLUMNS)
     if guesses is not None:
         records["chloe_guess"] = guesses
         records["chloe_regret"] = regrets_of(np.array([each.means for each in outcomes]), guesses)
     return records
+
+
+def upgraded(records: Records) -> Records:
+    """Stored records in today's columns. Those of version 0.3 lack Chloe's."""
+    if records.dtype == COLUMNS:
+        return records
+    return np.array([(*each, *_UNWATCHED) for each in records.tolist()], COLUMNS)

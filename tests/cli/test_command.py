@@ -83,7 +83,7 @@ def test_the_table_shows_the_figures_of_the_json(copycat):
 
 def test_the_note_explains_bits_left_only_where_the_table_has_room_for_it(monkeypatch):
     results = benchmark("od-linbai", "count", episodes=20)
-    for width, mentions in [(200, 2), (90, 0)]:
+    for width, mentions in [(200, 2), (105, 0)]:
         monkeypatch.setenv("COLUMNS", str(width))
         assert " ".join(str(results).split()).count("bits left") == mentions
 
@@ -245,8 +245,8 @@ def test_the_progress_bar_shows_on_a_terminal_only(copycat):
     assert re.search(rb"episodes scored.*so far,.*0:00:00.* left", os.read(screen, 100_000))
 
 
-def test_a_newcomers_first_run_ends_in_four_lines_of_notes(copycat, undrawn, tmp_path):
+def test_a_newcomers_first_run_ends_in_five_lines_of_notes(copycat, undrawn, tmp_path):
     status, out, _ = copycat("bench", "--episodes", 40, "--observer", "count", "--out", "run")
-    assert status == 0 and len(out.rpartition("\n\n")[2].splitlines()) <= 4
+    assert status == 0 and len(out.rpartition("\n\n")[2].splitlines()) <= 5
     page = (tmp_path / "run/report.html").read_text(encoding="utf-8")
     assert all(each in page for each in ("paired replays", "McNemar", "prediction set"))

@@ -26,6 +26,7 @@ from copycat_env import (
 from copycat_env.drivers import batches
 from copycat_env.drivers.batches import most_episodes, play_batch
 from copycat_env.drivers.rounds import play_rounds
+from probes import holds
 
 GAME = {"instance": "independent,dim=4", "budget": 12}
 
@@ -87,7 +88,7 @@ def figures(agents, *observers, **options):
 @pytest.mark.slow
 def test_the_forms_give_the_same_figures(instance):
     first, *others = figures(FORMS, instance=instance, episodes=150, rehearsals=60)
-    assert others == [first] * 4 and first["errors"] > 0 and first["information_bits"] > 0.5
+    assert holds(others, [first] * 4) and first["errors"] > 0 and first["information_bits"] > 0.5
 
 
 def test_the_forms_play_the_same_episode_through_the_environment():

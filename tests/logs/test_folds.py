@@ -12,6 +12,7 @@ from copycat_env.observers import CountObserver, PriorObserver
 from copycat_env.secrecy.figures import Measures, SetTally
 from copycat_env.secrecy.probability_calibration import ProbabilityCalibrator
 from copycat_env.secrecy.scoring import LabelledEpisode
+from copycat_env.secrecy.value import ValueTally
 
 PROBLEM = make_instance("independent,dim=4").problem()
 
@@ -24,7 +25,10 @@ def episode(*best):
 def test_an_observer_who_was_lucky_in_one_fold_is_not_reported():
     def fold(lucky):
         merits = {"steady": 10, "lucky": lucky}
-        return {k: SetTally(20, copied=v, sizes=60 - v, gains=v) for k, v in merits.items()}
+        return {
+            k: SetTally(20, copied=v, sizes=60 - v, gains=v, value=ValueTally(regret=20 - v))
+            for k, v in merits.items()
+        }
 
     assert set(_strongest([fold(20), *[fold(9)] * 4]).values()) == {"steady"}
     assert set(_strongest([fold(11)] * 5).values()) == {"lucky"}

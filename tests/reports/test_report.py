@@ -59,10 +59,10 @@ def test_labels_stay_text_everywhere(run):
     page = Page(folder / "report.html")
     assert not page.tags & {"script", "b", "i"} and NASTY[1] in page.text
     assert all(link.startswith("data:") for link in page.links)
-    trade_off, sweep, _, _, *views = page.pictures()
+    trade_off, by_value, sweep, _, _, _, *views = page.pictures()
     assert len(views) == 6 and NASTY[2] in views[0]
     for label in (*NASTY[:3], *NASTY[4:]):
-        assert label in trade_off and label in sweep
+        assert label in trade_off and label in by_value and label in sweep
     assert "\x1b" not in str(results) and r"[bold]x\x1b[31m" in str(results)
     sheet = (folder / "results.csv").read_text(encoding="utf-8")
     assert "'=1+1" in sheet and "'@count" in sheet and not re.search(r"(^|,)[=@]", sheet, re.M)

@@ -80,7 +80,7 @@ def test_training_calibration_and_selection_share_no_episode():
     def episodes_of(phase):
         asked.append(phase)
         seen = [Transcript(4, [Pulls.of_arms(n % 4)]) for n in range(40)]
-        return [LabelledEpisode(phase, each, each.arm_counts > 0) for each in seen]
+        return [LabelledEpisode(phase, x, x.arm_counts > 0, means=x.arm_counts) for x in seen]
 
     observers = {"prior": PriorObserver(), "count": CountObserver()}
     evaluator = Evaluator(make_instance("independent,dim=4").problem(), observers, 0)

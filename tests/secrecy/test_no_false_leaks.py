@@ -249,7 +249,7 @@ def test_the_table_has_the_blind_guess_no_negative_leak_and_letters_only_for_rea
     head, body = cells(results)
     leaks = slice(head.index("bits leaked"), head.index("coverage"))
     for line in body:
-        assert [cell.endswith(" a") for cell in line[leaks]] == [line[0] == "od-linbai"] * 3
+        assert [cell.endswith(" a") for cell in line[leaks]] == [line[0] == "od-linbai"] * 4
         assert not any(cell.startswith("-") or "[-" in cell for cell in line[leaks])
     blind = [line for line in body if line[0] == BLIND]
     assert [line[1:3] for line in blind] == [["4", ""], ["8", ""]]

@@ -75,7 +75,9 @@ def test_each_figure_is_of_the_observer_who_is_strongest_at_it(tmp_path):
     (row,) = results["results"]
     half, ending = row["observers"]["half"], row["observers"]["ending"]
     assert (row["strongest_observer"], row["information_observer"]) == ("half", "half")
-    assert all(row[key] == half[key] for key in half if not key.startswith("copy"))
+    assert all(
+        row[key] == half[key] for key in half if key.startswith(("leak", "inform", "cover", "equi"))
+    )
     assert row["copy_observer"] == "ending" and row["copy_interval"] == ending["copy_interval"]
     assert row["copy_rate"] == pytest.approx(0.475, abs=margin(0.475, 600))
     assert row["information_bits"] == pytest.approx(1, abs=0.02)

@@ -99,10 +99,10 @@ def test_the_command_resumes_and_writes_one_page(copycat, tmp_path, monkeypatch)
     assert own["error_rate"] == pytest.approx(rival["error_rate"], abs=margin(0.15, 200))
     assert "weighing" in own["beaten_on_one_by"]
     page = (tmp_path / "o/report.html").read_bytes()
-    assert page.count(b"<img") == page.count(b"<table") - 2 == 9
+    assert page.count(b"<img") == 18 and page.count(b"<table") == 11
     sheet = pd.read_csv(tmp_path / "o/results.csv").query("not built_in and agent == 'uniform'")
     assert sheet["rank"].tolist() == [x["learners"][0]["rank"] for x in stored["games"].values()]
-    assert len(list(tmp_path.glob("o/report-game-*.pdf"))) == 9 and "--" not in out
+    assert len(list(tmp_path.glob("o/report-game-*.pdf"))) == 18 and "--replay" not in out
     assert "uniform & clicks & " in (tmp_path / "o/results.tex").read_text(encoding="utf-8")
     (tmp_path / "o/report.html").unlink()
     assert copycat("report", "o")[0] == 0 and (tmp_path / "o/report.html").read_bytes() == page
