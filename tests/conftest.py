@@ -13,7 +13,7 @@ os.environ["COLUMNS"] = "100"  # tables fit the terminal, which must not matter 
 import pytest  # noqa: E402
 
 from copycat_env.cli import main  # noqa: E402
-from copycat_env.plugins import lineup
+from copycat_env.plugins import lineup  # noqa: E402
 from copycat_env.runs.identity import Basis  # noqa: E402
 from probes import wait_for  # noqa: E402
 

@@ -67,8 +67,8 @@ def audit(
         seed: decides the folds, and the observers' randomness.
         run, step, arm: a table's columns. By default they are found by name. Several may make
             up a run. With no step, the rows are in order.
-        best: the column of the truly best arm, or a column of true means for each arm. The
-            learner's own answer will not do.
+        best: the column of the truly best arm, or a column of true means for each arm, which
+            value copied needs. The learner's own answer will not do.
         group: the column, or in JSON Lines the key, that related runs share, such as the subject.
             They stay in one fold, and the intervals allow for them. By default, duplicates.
         missing: codes that mark a missed trial in a table, such as -1, beyond blanks and NA.

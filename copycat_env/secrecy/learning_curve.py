@@ -25,8 +25,8 @@ _MOST_EPISODES, _MOST_SCORES, _MOST_ENTRIES = 10_000, 5_000_000, 10_000_000  # t
 class LearningCurve:
     """Observers who are trained on the first half of a training set, as they are needed.
 
-    Make it before the full training. A user's observer is trained at once, so that if she saves
-    her model somewhere, the full one is saved last.
+    Make it before the full training. A user's observer is trained at once, since she may keep
+    her model in a file or a global, where the full one must come last.
     """
 
     def __init__(

@@ -30,11 +30,13 @@ from .standing import ranked
 
 _HOW_TO_READ = (
     "How to read it: your agent has a star. Information is the mutual information, in bits, that "
-    "Chloe gains about the best arm from one run, and value copied is the share of a blind guess's "
-    "simple regret that she saves. Rank is by error rate, among your agent and the built-ins. "
-    "Its rival is the most accurate built-in that leaks no more information. One figure beats "
-    "another if their 95% confidence intervals do not overlap. Energy is a played vector's mean "
-    "squared norm."
+    "Chloe gains about the best arm. Rank is by error rate, among your agent and the built-ins. "
+    "Its rival is the most accurate built-in that leaks no more. One figure beats another if their "
+    "95% confidence intervals do not overlap. Energy is a played vector's mean squared norm."
+)
+_OF_VALUE = (
+    "Value copied is the share of a blind guess's simple regret that Chloe saves. Rivals and "
+    "verdicts go by error and information alone. She watches one run on each θ."
 )
 _TRUE_THETA = (
     "The games near twins and real have one true θ, so an index can win them; there, information "
@@ -49,8 +51,14 @@ _ORDER = """
 """
 
 
-def _figures(with_costs: bool = True) -> list[Figure]:
-    return [each for each in FIGURES if each.in_suite and (with_costs or each.kind != "cost")]
+def _figures(game: SuiteGame, with_costs: bool = True) -> list[Figure]:
+    """Those that the game was measured by."""
+    shown = (each for each in FIGURES if each.in_suite and (with_costs or each.kind != "cost"))
+    return [each for each in shown if any(map(each.is_in, game["built_ins"]))]
+
+
+def _first_game(standing: Standing) -> SuiteGame:
+    return next(iter(standing["games"].values()))
 
 
 def _title(name: str, game: SuiteGame) -> str:
@@ -70,8 +78,8 @@ def _game_table(game: SuiteGame) -> Table:
         if "skipped" in row:
             body.append([printable(row["agent"]), printable(f"not run: {row['skipped']}")])
         else:
-            body.append([printable(row["agent"]), *(each.cell(row) for each in _figures())])
-    return ["agent", *(each.title for each in _figures())], as_text(body)
+            body.append([printable(row["agent"]), *(each.cell(row) for each in _figures(game))])
+    return ["agent", *(each.title for each in _figures(game))], as_text(body)
 
 
 def _verdicts(game: SuiteGame) -> list[str]:
@@ -87,7 +95,7 @@ def _verdicts(game: SuiteGame) -> list[str]:
 
 def _summary(standing: Standing, number: int) -> tuple[list[str], list[list[Cell]]]:
     """A table with a row for each game, of the learner with this number."""
-    figures = _figures(with_costs=False)
+    figures = _figures(_first_game(standing), with_costs=False)
     body: list[list[Cell]] = []
     for name, game in standing["games"].items():
         row = game["learners"][number]
@@ -106,11 +114,12 @@ def _notes(standing: Standing) -> list[str]:
         *warnings_of(rows, None),
         *on_learning(rows, SUITES[standing["suite"]].settings.rehearsals),
     ]
-    return [_HOW_TO_READ, *[_TRUE_THETA] * (standing["suite"] == 1), *doubts]
+    value = [_OF_VALUE] * (VALUE_COPIED in _figures(_first_game(standing)))
+    return [_HOW_TO_READ, *value, *[_TRUE_THETA] * (standing["suite"] == 1), *doubts]
 
 
 def _learners(standing: Standing) -> list[str]:
-    return [row["agent"] for row in next(iter(standing["games"].values()))["learners"]]
+    return [row["agent"] for row in _first_game(standing)["learners"]]
 
 
 def text_of(standing: Standing) -> str:
@@ -186,7 +195,7 @@ def _records(standing: Standing) -> list[Record]:
 def _record(row: Row, place: Row) -> Record:
     rival = place.get("best_as_secret")
     record = {key: row.get(key) for key in ("agent", "skipped", BITS_LEAKED.key, COPY_RATE.key)}
-    for figure in _figures():
+    for figure in (each for each in FIGURES if each.in_suite):
         record |= figure.fields(row)
     record |= {"rank": place.get("rank"), "rival": rival and rival["agent"]}
     return record | {"rival_error_rate": rival and rival["error_rate"]}

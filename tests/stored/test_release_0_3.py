@@ -91,6 +91,17 @@ def test_a_half_finished_run_ends_as_an_unbroken_one_did(samples, as_if_unchange
     assert not Path("half-finished/earlier-1").exists()
 
 
+@pytest.mark.slow
+def test_a_run_with_the_default_observers_of_then_is_played_again_with_todays(samples, undrawn):
+    stored = document("half-finished/run.json")
+    rows = benchmark(**made_0_3.RUNS["half-finished"], out="half-finished")["results"]
+    assert [x["errors"] for x in rows] == [
+        x["errors"] for x in EXPECTED["folders"]["half-finished"]
+    ]
+    assert all(row["value_copied"] > 0 and "regression" in row["observers"] for row in rows)
+    assert document("half-finished/earlier-1/run.json") == stored
+
+
 @pytest.mark.long
 def test_a_suites_folder_is_drawn_as_it_was_and_resumes(copycat, samples, as_if_unchanged):
     assert copycat("report", "suite")[0] == 0

@@ -166,7 +166,10 @@ def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, 
     for row, whole in zip(resumed["results"], unbroken, strict=True):
         unknown = {key for key in row if row[key] is None and whole[key] is not None}
         assert "pulls_quantiles" in unknown and len(unknown) == 11  # that release kept no such sums
-        assert holds(row, {key: whole[key] for key in whole.keys() - unknown})
+        known = whole.keys() - unknown - {"observers"}
+        assert holds(row, {key: whole[key] for key in known})
+        for label, own in row["observers"].items():
+            assert holds(whole["observers"][label], {k: v for k, v in own.items() if v is not None})
     assert not (tmp_path / "run/earlier-1").exists()
 
 
