@@ -16,6 +16,7 @@ from .baselines.ucb_e import UCBE
 from .decoy import Decoy
 from .feint import Feint
 from .g_optimal import GOptimal
+from .matched.agent import Matched
 from .od_linbai import ODLinBAI
 from .parts.design import g_optimal_design
 from .per_entry import PerEntry
@@ -35,6 +36,7 @@ __all__ = [
     "Feint",
     "GOptimal",
     "LinGapE",
+    "Matched",
     "ODLinBAI",
     "Peace",
     "PerEntry",

@@ -20,11 +20,12 @@ class WeighingDesign(Agent):
     """A non-adaptive design on sums of arms, such as a Hadamard matrix. It leaks nothing."""
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
-        return _plan(problem).play(rng)
+        return weighing_plan(problem).play(rng)
 
 
 @lru_cache(maxsize=2)
-def _plan(problem: Problem) -> FixedPlan:
+def weighing_plan(problem: Problem) -> FixedPlan:
+    """Of the designs that are tried, the one whose estimates vary least."""
     if problem.coding == "none":  # one arm on the scale at a time
         return FixedPlan.of(problem, design_pulls("weighing", problem))
     require_budget("weighing", problem, problem.rank)

@@ -15,7 +15,7 @@ from copycat_env import BatchAgent, BatchPlay, Instance, Problem, benchmark, mak
 
 Row = dict[str, Any]
 Table = Iterator[list[object]]  # the heading first
-EVERY_OBSERVER = ["count", "last-round", "trained", "neural"]
+EVERY_OBSERVER = ["count", "last-round", "trained", "regression", "neural"]
 
 
 class Mistaken(Feint):
@@ -71,7 +71,7 @@ class FeintClaims:
             "`uniform`",
             "exact leak",
             "observers",
-            "copy rate",
+            "value copied",
         ]
         games = [
             ("duel", 2000, 0),
@@ -87,8 +87,9 @@ class FeintClaims:
             _, leak = counted(
                 Feint(bits), make_instance(instance).problem(budget), self.size(10**5)
             )
-            figures = uniform["error_rate"], leak, row["information_bits"], row["copy_rate"]
-            yield [f"`{instance}`, {budget}", bits, error(row), *(f"{x:z.3f}" for x in figures)]
+            figures = uniform["error_rate"], leak, row["information_bits"]
+            cells = (f"{each:z.3f}" for each in figures)
+            yield [f"`{instance}`, {budget}", bits, error(row), *cells, value(row)]
         plot_episodes(self.figures / "feint.png")
 
     def mistaken(self) -> Table:
@@ -109,14 +110,7 @@ class FeintClaims:
             yield [name, *(f"{rate:.4f}, {leak:.2f}" for rate, leak in found)]
 
     def growth(self) -> Table:
-        yield [
-            "T",
-            "`uniform` errs",
-            "`feint` errs",
-            "exponent × H / T",
-            "× `uniform`'s",
-            "limit ÷ it",
-        ]
+        yield ["T", "`uniform` errs", "`feint` errs", "exponent × H / T", "× `uniform`'s"]
         dim, gap = 32, 0.05
         for budget in 64_000 * 2 ** np.arange(5):
             problem = make_instance(f"duel,dim={dim},gap={gap}").problem(int(budget))
@@ -124,8 +118,7 @@ class FeintClaims:
             score, plain = norm.isf(rate), gap * np.sqrt(budget / dim / 2)
             exponent = score**2 / (gap**2 * budget)
             rates = (f"{each:.1e}" for each in (norm.sf(plain), rate))
-            ratios = (f"{each:.1f}" for each in ((score / plain) ** 2, 4 / dim / exponent))
-            yield [f"{budget:,}", *rates, f"{exponent:.3f}", *ratios]
+            yield [f"{budget:,}", *rates, f"{exponent:.3f}", f"{(score / plain) ** 2:.1f}"]
 
     def features(self) -> Table:
         yield ["instance, T", "agent", "error", "information"]
@@ -151,6 +144,11 @@ def error(row: Row) -> str:
         for each in (row["error_rate"], *row["error_interval"])
     )
     return f"{rate} [{low}, {high}]" if row["errors"] else f"< {high}"
+
+
+def value(row: Row, places: int = 2) -> str:
+    copied, (low, high) = row["value_copied"], row["value_copied_interval"]
+    return f"{copied:.{places}f} ± {max(copied - low, high - copied):.{places}f}"
 
 
 def played(

@@ -13,17 +13,18 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 from joblib import Parallel, delayed
+from matched_claims import MatchedClaims
 from matplotlib.figure import Figure
 from scipy.stats import norm
 
 from copycat_agents import CodedSecureBAI
 from copycat_env import ENV_ID, Instance, benchmark, play
-from feint_claims import FeintClaims, Row, Table, error
+from feint_claims import Row, Table, error, value
 
 DIMS = [4, 8, 16, 32, 64, 128, 256]
 
 
-class Claims(FeintClaims):
+class Claims(MatchedClaims):
     """A method for each table of the page."""
 
     def run(self, agent: str, episodes: int, watched: bool = False, **settings: Any) -> Row:
@@ -70,35 +71,17 @@ class Claims(FeintClaims):
                 yield [f"`{instance}`, {budget:,}", f"`{agent}`", *figures, *copies]
 
     def trade(self) -> Table:
-        yield ["agent", "error rate", "bits left", "bits leaked", "information"]
+        yield ["agent", "error rate", "bits left", "bits leaked", "information", "value copied"]
         lists = [
             f"{name},size={size}" for name in ("shortlist", "decoy") for size in (2, 4, 6, 8, 16)
         ]
         feints = [f"feint,bits={each}" for each in (0, 0.25, 0.5, 1)]
         agents = [*lists, *feints, "secure", "secure,decoder=joint", "weighing"]
         rows = [self.run(agent, 20_000, watched=True, coding="sums") for agent in agents]
+        rows.append(self.run("matched", 20_000, watched=True, coding="bounded"))
         for row in rows:
-            yield [f"`{row['agent']}`", error(row), *bits(row)]
+            yield [f"`{row['agent']}`", error(row), *bits(row), value(row)]
         plot_trade(rows[:5], rows[5:10], rows[10:14], rows[14:], self.figures / "trade.png")
-
-    def limit(self) -> Table:
-        yield ["agent", "T", "copy rate", "error", "on the twin", "exponent × H / T", "its limit"]
-        dim, gap, points = 32, 0.05, []
-        means = np.r_[1 - 2 * gap, 1 - gap, np.zeros(dim - 2)]
-        games = (
-            f"duel,dim={dim},gap={gap}",
-            Instance(np.eye(dim), prior=lambda r: r.permutation(means)),
-        )
-        budgets = {f"decoy,size={size}": 4000 * size for size in (2, 4, 8, 16, 32)}
-        for agent, budget in (budgets | {"feint": 64_000}).items():
-            game = {"budget": budget, "coding": "bounded"}
-            copied = self.run(agent, 4000, watched=True, instance=games[0], **game)["copy_rate"]
-            rows = [self.run(agent, 10_000, instance=each, **game) for each in games]
-            score = norm.isf(max(0.5, *(row["errors"] for row in rows)) / rows[0]["episodes"])
-            points.append((agent.partition("=")[2], copied, score**2 / (gap**2 * budget)))
-            figures = [f"{each:.2g}" for each in (points[-1][2], 4 * copied)]
-            yield [f"`{agent}`", f"{budget:,}", f"{copied:.3f}", *map(error, rows), *figures]
-        plot_limit(points, self.figures / "limit.png")
 
     def decoding(self) -> Table:
         yield ["d", "free pairing: Decode lacks a reward", "our pairing: errors without noise"]
@@ -140,7 +123,7 @@ class Claims(FeintClaims):
         yield ["d", *(f"`{each}`" for each in agents), "`secure` × log²d", "`secure` × (d−1)·log d"]
         for dim, *values in zip(DIMS, *found.values(), strict=True):
             scaled = [values[-1] * math.log2(dim) * each for each in (math.log2(dim), dim - 1)]
-            yield [dim, *(f"{value:.2g}" for value in [*values, *scaled])]
+            yield [dim, *(f"{each:.2g}" for each in [*values, *scaled])]
         plot_exponents(found, self.figures / "exponent.png")
 
     def budget(self) -> Table:
@@ -191,8 +174,8 @@ class Claims(FeintClaims):
 
 def bits(row: Row) -> Iterator[str]:
     for kind in ("equivocation", "leaked", "information"):
-        value, (low, high) = row[f"{kind}_bits"], row[f"{kind}_interval"]
-        yield f"{value:z.2f} ± {max(value - low, high - value):.2f}"
+        found, (low, high) = row[f"{kind}_bits"], row[f"{kind}_interval"]
+        yield f"{found:z.2f} ± {max(found - low, high - found):.2f}"
 
 
 def free_pairing_fails(dim: int, rng: np.random.Generator) -> bool:
@@ -235,49 +218,31 @@ def decoding_miss(dim: int, budget: int, rng: np.random.Generator) -> float:
 def plot_trade(
     lists: list[Row], decoys: list[Row], feints: list[Row], coded: list[Row], path: Path
 ) -> None:
-    figure = Figure(figsize=(7, 4), layout="constrained")
-    axes = figure.subplots()
+    figure = Figure(figsize=(9, 4.2), layout="constrained")
+    left, right = figure.subplots(1, 2, sharey=True)
+    panels = {"information_bits": left, "value_copied": right}
 
     def draw(rows: list[Row], style: str, label: str, names: list[str]) -> None:
         rates = np.array([row["error_rate"] or row["error_interval"][1] / 10 for row in rows])
         spans = np.abs(np.array([row["error_interval"] for row in rows]).T - rates)
-        bits = [row["information_bits"] for row in rows]
-        axes.errorbar(bits, rates, spans, fmt=style, label=label)
-        for name, row, *point in zip(names, rows, bits, rates, strict=True):
-            name += "" if row["errors"] else ": no error seen"
-            axes.annotate(name, point, (7, 4), textcoords="offset points", fontsize=9)
+        for key, axes in panels.items():
+            leaks = [row[key] for row in rows]
+            axes.errorbar(leaks, rates, spans, fmt=style, label=label if axes is left else None)
+            for name, row, *point in zip(names, rows, leaks, rates, strict=True):
+                name += "" if row["errors"] else ": no error seen"
+                axes.annotate(name, point, (7, 3), textcoords="offset points", fontsize=8)
 
     sizes = [row["agent"].partition("=")[2] for row in lists]
-    draw(lists, "o-", "plain arms: shortlist, by size", ["2: od-linbai", *sizes[1:-1], ""])
-    draw(decoys, "D-", "plain arms: decoy, by size", [*sizes[:-1], "16: uniform"])
-    draw(feints, "^-", "plain arms: feint, by bits", ["0", "0.25", "0.5", "1"])
-    draw(coded, "s", "sums of arms", ["secure (the paper)", "secure, joint decoder", "weighing"])
-    axes.set(
-        xlabel="mutual information that Chloe gains, in bits",
-        ylabel="error rate",
-        yscale="log",
-        xlim=(-0.2, 3.6),
-    )
-    axes.set_title("16 arms, 2000 pulls: lower and further left is better")
-    axes.margins(y=0.1)
-    axes.legend(loc="lower center", fontsize=9)
-    figure.savefig(path, dpi=110)
-
-
-def plot_limit(points: list[tuple[str, float, float]], path: Path) -> None:
-    figure = Figure(figsize=(7, 3.8), layout="constrained")
-    axes, rates = figure.subplots(), np.array([1 / 40, 0.6])
-    axes.fill_between(rates, 4 * rates, 4, color="#e4e4e4")
-    axes.loglog(rates, 4 * rates, "k-", label="the limit: no learner is above it")
-    *decoys, feint = np.array([each[1:] for each in points])
-    axes.loglog(*np.transpose(decoys), "D-", color="C1", label="decoy, by size")
-    axes.loglog(*feint, "^", color="C2", label="feint")
-    for size, *point in points:
-        axes.annotate(size, point, (5, -11), textcoords="offset points", fontsize=9)
-    axes.set_xticks([2.0**-n for n in range(1, 6)], [f"1/{2**n}" for n in range(1, 6)])
-    axes.set_xticks([], minor=True)
-    axes.set(xlabel="copy rate", ylabel="error exponent × H / T", xlim=rates, ylim=(0.008, 4))
-    axes.legend(loc="lower right")
+    draw(lists, "o-", "shortlist, by size", ["2: od-linbai", *sizes[1:-1], ""])
+    draw(decoys, "D-", "decoy, by size", [*sizes[:-1], ""])
+    draw(feints, "^-", "feint, by bits", ["0", "0.25", "0.5", "1"])
+    draw(coded[:-1], "s", "sums of any energy", ["secure (the paper)", "joint decoder", "weighing"])
+    draw(coded[-1:], "*", "matched, at one arm's energy", [""])
+    left.set(xlabel="mutual information, in bits", ylabel="error rate", yscale="log")
+    left.set_xlim(-0.2, 3.9)
+    right.set(xlabel="value copied", xlim=(-0.06, 1.15))
+    figure.suptitle("16 arms, 2000 pulls: lower and further left is better", size=11)
+    figure.legend(loc="outside lower center", ncols=5, fontsize=8)
     figure.savefig(path, dpi=110)
 
 

@@ -1,0 +1,1 @@
+"""The learner that pairs all arms by rank, and the rounds that it plays."""
