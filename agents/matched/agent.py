@@ -20,7 +20,7 @@ class Matched(Agent):
     Chloe's posterior is the same for every arm. It needs independent arms, and sums of them.
     """
 
-    caveat = "hides one run. Over two runs on the same θ, the pair that recurs is the top one."
+    caveat = "hides one run. Over two runs on the same θ, a pair that recurs is likely the top one."
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:
         rounds = rounds_for(problem)

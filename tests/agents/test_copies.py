@@ -39,6 +39,7 @@ def copied(name, folder):
 def test_a_copy_plays_as_its_original(name, tmp_path):
     spec = f"{copied(name, tmp_path)}:{KINDS[name].__name__}"
     game = GAME | ({"instance": "bernoulli,dim=3"} if name in ("feint", "dp-se") else {})
+    game |= {"instance": "duel,dim=4"} if name == "matched" else {}
     original, copy = benchmark([name, spec], [], **game)["results"]
     assert copy == original | {"agent": spec}
 

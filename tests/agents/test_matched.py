@@ -7,7 +7,7 @@ from scipy.stats import norm
 from copycat_agents import Matched
 from copycat_agents.matched import agent as its_module
 from copycat_agents.matched.rounds import Rounds, rounds_for
-from copycat_env import Instance, Unsuitable, benchmark, check, make_instance
+from copycat_env import Instance, Unsuitable, benchmark, make_instance
 from probes import margin
 
 
@@ -204,8 +204,3 @@ def test_it_does_not_adapt_where_rounding_could_rank_the_arms(instance, noise, c
 def test_it_declines_a_game_on_which_symmetry_hides_nothing(game, reason):
     with pytest.raises(Unsuitable, match=f"{reason}.*use weighing"):
         benchmark("matched", [], **game)
-
-
-@pytest.mark.slow
-def test_it_passes_the_check(brief_check):
-    assert check(Matched()) is None

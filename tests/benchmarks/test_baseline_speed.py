@@ -32,3 +32,17 @@ def test_lingape_on_soare():
     spent = process(*COPYCAT, "bench", *words)[0]
     report(f"lingape on soare, 2,000 episodes: {spent:.0f} s")
     assert spent < 60
+
+
+def test_matched_against_od_linbai():
+    words = ["bench", "--coding", "bounded", "--observer", "prior", "--episodes", 20_000, "--agent"]
+    own, other = (process(*COPYCAT, *words, name, cpu=True)[0] for name in ("matched", "od-linbai"))
+    report(f"matched with no observer: {own:.1f} s, {own / other:.1f} times od-linbai's")
+    assert own <= 8 * other
+
+
+def test_matched_on_many_arms():
+    game = ["--instance", "duel,dim=1024", "--budget", 1e5, "--coding", "bounded"]
+    time, memory, _ = process(*COPYCAT, "bench", "--agent", "matched", *game, "--episodes", 200)
+    report(f"matched on 1,024 arms, 200 episodes: {time:.0f} s, {memory / 1e9:.2f} GB")
+    assert memory < 2e9

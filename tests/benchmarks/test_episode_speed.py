@@ -75,7 +75,7 @@ def test_two_jobs_against_one():
 def test_the_default_run():
     whole, _, _ = process(*COPYCAT, "bench")
     simple, _, _ = process(*COPYCAT, "bench", "--observer", "count", "--observer", "last-round")
-    report(f"copycat bench: {whole:.1f} s; without the trained observer {simple:.1f} s")
+    report(f"copycat bench: {whole:.1f} s; without the observers who learn {simple:.1f} s")
     assert whole < 30
     assert simple < 30
 

@@ -132,7 +132,7 @@ def test_each_planted_fault_of_an_observer_fires_its_own_check(observer, rule):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("spec", [*AGENTS, *BATCH_AGENTS, *registered("observer")])
+@pytest.mark.parametrize("spec", [*AGENTS, "matched", *BATCH_AGENTS, *registered("observer")])
 def test_all_built_ins_pass(copycat, spec, request):
     if spec in BATCH_AGENTS:
         request.getfixturevalue("brief_check")

@@ -126,7 +126,9 @@ TABLES = {
     "bounds": (0.02, {}),
     "secrecy": (0.1, {"abs": margin(0.5, 400)}),
     "trade": (0.015, {}),
-    "limit": (0.04, {"rel": 0.6, "abs": margin(0.06, 160)}),
+    "limit": (0.03, {"rel": 0.6, "abs": margin(0.06, 600)}),
+    "search": (0.1, {"rel": 0.6}),
+    "equal_energy": (0.015, {"abs": 0.1}),
     "decoding": (0.05, {"abs": 100 * margin(0.5, 1000)}),
     "variance": (0.1, {}),
     "exponents": (0.2, {"rel": 0.3}),
@@ -141,7 +143,9 @@ TABLES = {
 def test_a_small_run_of_the_papers_script_bears_out_the_figures_on_its_page(script, tmp_path, name):
     page = (ROOT / "docs" / "paper.md").read_text(encoding="utf-8")
     stated = dict(re.findall(r"<!-- (\w+) -->\n\n((?:\|.*\n)+)", page))
-    assert stated.keys() == TABLES.keys() | {"feint", "mistaken", "growth", "features"}
+    assert stated.keys() == TABLES.keys() | {
+        *["feint", "mistaken", "growth", "features", "matched", "twice"]
+    }
     script["DIMS"][:], (share, slack) = [4, 8], TABLES[name]
     head, rows = table_of(script["Claims"](tmp_path, share).markdown(name))
     full_head, full_rows = table_of(stated[name])
@@ -152,6 +156,17 @@ def test_a_small_run_of_the_papers_script_bears_out_the_figures_on_its_page(scri
         pairs = zip(row, full_row, strict=True)
         assert all(agree(*pair, slack) for pair in pairs), (row, full_row)
     assert len([*tmp_path.glob("*.png")]) == (name in ("exponents", "limit", "trade"))
+
+
+@pytest.mark.slow
+def test_two_runs_of_matched_give_away_the_pair_that_recurs(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(EXAMPLES)
+    claims = runpy.run_path(str(EXAMPLES / "matched_claims.py"))
+    game = {"instance": "duel,gap=0.2", "budget": 4000, "coding": "bounded", "episodes": 200}
+    (row,) = benchmark(claims["MatchedTwice"](), claims["SamePartner"](), **game)["results"]
+    assert row["information_interval"][0] > 1 and row["value_copied_interval"][0] > 0.3
+    claims["plot_episodes"](tmp_path / "matched.png")
+    assert (tmp_path / "matched.png").stat().st_size > 10_000
 
 
 def test_free_pairing_fails_as_often_as_counting_says(script, tmp_path):
