@@ -1,9 +1,10 @@
 """The results as the cells of a table, for every form that shows one."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..documents.figures import Figure
+from ..documents.figures import FIGURES, Figure
 from ..documents.rows import (
     figures_in,
     instances_of,
@@ -106,12 +107,21 @@ def _blind_guesses(results: Document) -> list[tuple[Point, Row]]:
     found: list[tuple[Point, Row]] = []
     for row in measured_rows(results):
         blind, own = row["observers"]["prior"], row.get("sweep", {})
-        point = next((point for point, figures in found if figures == blind), None)
+        point = next((point for point, figures in found if _are_alike(figures, blind)), None)
         if point is None:
             found.append((dict(own), blind))
         else:
             point |= {key: None for key in point if point[key] != own[key]}
     return found
+
+
+def _are_alike(first: Row, second: Row) -> bool:
+    """Whether their figures agree. A sum of regrets is rounded by how the episodes were batched."""
+    return all(
+        math.isclose(each.of(first), each.of(second))
+        for each in FIGURES
+        if each.is_in(first) and each.is_in(second)
+    )
 
 
 def is_significant(row: Row, figure: Figure) -> bool:

@@ -10,9 +10,9 @@ from .notes import how_to_read
 
 
 def tables_and_notes(results: Document, columns: list[Figure] | None = None) -> list[str]:
-    """These columns; or else error and secrecy in one table, and the costs in another."""
+    """These columns; or else error and secrecy in one table, and regrets and costs in another."""
     usual = usual_columns(results, in_full=True)
-    costs = [each for each in usual if each.kind == "cost"]
+    costs = [each for each in usual if each.kind == "cost" or (each.key and not each.interval)]
     groups = [columns] if columns else [[each for each in usual if each not in costs], costs]
     parts: list[str] = []
     for head, body in (table(results, group) for group in groups if group):

@@ -1,5 +1,6 @@
 """Whether more training would find more: an observer against a copy who had half of hers."""
 
+import copy
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -41,7 +42,9 @@ class LearningCurve:
         self.size = len(training)
         self._halves: dict[str, Observer] = {}
         for label, observer in list(self._untrained.items()):
-            if not is_ours(type(observer).__module__):
+            if copy.deepcopy(observer) is observer:  # a stand-in for one elsewhere has no copy
+                del self._untrained[label]
+            elif not is_ours(type(observer).__module__):
                 self._train(label)
 
     def test_set(self, episodes: Iterable[LabelledEpisode]) -> list[LabelledEpisode]:

@@ -78,6 +78,12 @@ def test_the_blind_guess_does_not_claim_that_no_gain_is_possible():
     assert row["value_copied_interval"][0] == 0 < row["value_copied_interval"][1] < 0.12
 
 
+def test_agents_that_meet_the_same_means_share_one_blind_guess():
+    game = {"instance": "sphere,n_arms=40,dim=7", "budget": 300, "episodes": 300}
+    results = benchmark(["uniform", "ucb1", "od-linbai"], "count", **game)
+    assert str(results).count("\nblind guess") == 1
+
+
 def test_it_is_withheld_where_there_is_nothing_to_gain(tmp_path):
     level = Instance(np.eye(3), prior=lambda rng: np.full(3, rng.random()))
     results = benchmark("ucb1", "count", instance=level, budget=9, episodes=50, out=tmp_path)
