@@ -67,7 +67,7 @@ def rounds_for(problem: Problem) -> Rounds | FixedPlan:
         codes = (each for each in _even_codes(problem) if len(each) <= budget)
         return min([weighing, *(_fixed(each, budget) for each in codes)], key=_variance)
     size, length = 1 if n_arms % 2 else 2, max(budget // _ROUNDS, longest)
-    axes = np.kron(_hartley(n_arms // size), _hartley(size))
+    axes = np.asarray(np.kron(_hartley(n_arms // size), _hartley(size)), np.float64)
     gains = np.array([np.mean((rows @ axes) ** 2, axis=0) for rows in (even, *linked)])
     is_plain = np.array_equal(even, np.eye(n_arms))
     count = length // len(even)
