@@ -83,7 +83,7 @@ def test_the_table_shows_the_figures_of_the_json(copycat):
 
 def test_the_note_explains_bits_left_only_where_the_table_has_room_for_it(monkeypatch):
     results = benchmark("od-linbai", "count", episodes=20)
-    for width, mentions in [(200, 2), (105, 0)]:
+    for width, mentions in [(200, 2), (115, 0)]:
         monkeypatch.setenv("COLUMNS", str(width))
         assert " ".join(str(results).split()).count("bits left") == mentions
 

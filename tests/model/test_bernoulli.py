@@ -112,7 +112,7 @@ def test_the_default_prior_stays_in_range_varies_the_best_arm_and_holds_no_theta
     assert pickle.loads(pickle.dumps(problem)) == problem
 
 
-@pytest.mark.parametrize("name", sorted(registered("agent").keys() - {"sb3", "secure"}))
+@pytest.mark.parametrize("name", sorted(registered("agent").keys() - {"sb3", "secure", "matched"}))
 @pytest.mark.parametrize("level", [0, 0.5, 1])
 def test_no_built_in_favours_an_index(name, level):
     problem, agent = (

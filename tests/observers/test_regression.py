@@ -140,6 +140,7 @@ def test_she_can_be_trained_directly_on_any_scale_and_pickled(scale):
             observer.fit_means(problem, transcripts, means, rng)
     observer.fit_means(problem, transcripts, scale * (5 + np.eye(4)[best]), rng)
     scores = np.array(pickle.loads(pickle.dumps(observer)).score_many(problem, transcripts))
+    assert np.array_equal(scores[:4], [observer.score(problem, x) for x in transcripts[:4]])
     assert scores[np.arange(80), best].min() > 0.9 and scores.sum(axis=1) == pytest.approx(1)
 
 

@@ -116,7 +116,7 @@ def agree(small, full, slack):
         return low - reach <= most and least <= high + reach
     if re.fullmatch(r"\d+(,\d{3})+", small) and small != full:  # a median
         return 0.25 < int(small.replace(",", "")) / int(full.replace(",", "")) < 4
-    if re.fullmatch(r"[\d.]+%?", small):
+    if re.fullmatch(r"[\d.]+(%|e-\d+)?", small):
         return float(small.rstrip("%")) == pytest.approx(float(full.rstrip("%")), **slack)
     return small.partition(" in ")[0] == full.partition(" in ")[0]
 

@@ -67,7 +67,7 @@ def test_it_is_scored_beside_the_classical_agents_on_any_number_of_jobs(copycat)
     agents = ["sb3,path=model.zip", "uniform"]
     words = ["bench", "--agent", agents[0], "--agent", agents[1], *FLAGS, "--json", "--jobs", 2]
     rows = json.loads(copycat(*words)[1])["results"]
-    assert list(rows[0]["observers"]) == ["prior", "count", "last-round", "trained"]
+    assert list(rows[0]["observers"]) == ["prior", "count", "last-round", "trained", "regression"]
     assert rows == benchmark(agents, **GAME, episodes=50, rehearsals=50)["results"]
 
 

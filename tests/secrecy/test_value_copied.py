@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from copycat_env import BatchAgent, BatchPulls, Instance, Observer, audit, benchmark
+from copycat_env.reports.cells import BLIND, cells
 from copycat_env.secrecy.value import ValueTally, stakes_of
 
 LADDER = Instance(np.eye(4), prior=lambda rng: rng.permutation(4), noise=0, labels=[*"abcd"])
@@ -81,7 +82,7 @@ def test_the_blind_guess_does_not_claim_that_no_gain_is_possible():
 def test_agents_that_meet_the_same_means_share_one_blind_guess():
     game = {"instance": "sphere,n_arms=40,dim=7", "budget": 300, "episodes": 300}
     results = benchmark(["uniform", "ucb1", "od-linbai"], "count", **game)
-    assert str(results).count("\nblind guess") == 1
+    assert [line[0] for line in cells(results)[1]].count(BLIND) == 1
 
 
 def test_it_is_withheld_where_there_is_nothing_to_gain(tmp_path):

@@ -110,7 +110,9 @@ def test_a_suites_folder_is_drawn_as_it_was_and_resumes(copycat, samples, as_if_
     status, out, _ = copycat(*made_0_3.SUITE, "--json")
     assert status == 0 and not Path("suite/earlier-1").exists()
     for name, game in document(SAMPLES / "suite/suite.json")["games"].items():
-        assert holds(json.loads(out)["games"][name]["learners"], game["learners"])
+        (now,), (then,) = json.loads(out)["games"][name]["learners"], game["learners"]
+        places = "rank", "best_as_secret", "beaten"  # which move as built-ins join
+        assert holds(now, {key: then[key] for key in then if not key.startswith(places)})
 
 
 @pytest.mark.parametrize("name", EXPECTED["pickles"])

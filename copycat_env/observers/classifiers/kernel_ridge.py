@@ -1,11 +1,11 @@
 """Kernel ridge regression on Nyström features, with the penalty chosen by leave-one-out error."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ...inputs.arrays import Singles
+from ...inputs.arrays import Floats, Singles
 
 _PENALTIES = np.logspace(-3, 3, 13, dtype=np.float32)
 _JITTER = 1e-4  # on the landmarks' own kernel, since some of them may be equal
@@ -52,17 +52,18 @@ class KernelRidge:
         return cls(centre, landmarks, width, weights, average - usual @ weights), left_out + average
 
     def predict(self, rows: Singles) -> Singles:
-        """The targets' estimates."""
-        kernel = _similarity(rows - self.centre, self.landmarks, self.width)
-        return np.asarray(kernel @ self.weights + self.intercept)
+        """The targets' estimates. They are rounded last, so a row's do not depend on its batch."""
+        centred = np.asarray(rows - self.centre, np.float64)
+        kernel = _similarity(centred, self.landmarks, self.width)
+        return np.asarray(kernel @ self.weights + self.intercept, np.float32)
 
 
-def _similarity(rows: Singles, landmarks: Singles, width: float) -> Singles:
+def _similarity(rows: Singles | Floats, landmarks: Singles, width: float) -> Any:
     table = rows @ (2 * landmarks.T)
     table -= np.vecdot(rows, rows)[:, None]
     table -= np.vecdot(landmarks, landmarks)
     table /= width
-    return np.asarray(np.exp(table.clip(-30, 0, out=table), out=table))
+    return np.exp(table.clip(-30, 0, out=table), out=table)
 
 
 def _best_ridge(features: Singles, variances: Singles, targets: Singles) -> tuple[Singles, Singles]:
