@@ -88,9 +88,9 @@ class _Fit:
             self._distances = {leader: (self._axes - self._axes[leader]).T ** 2}
         drops = options / (self._information * (self._information + options))
         changes = np.sqrt(drops @ self._distances[leader] + 1e-300)
-        chances = ndtr((estimates - estimates[leader]) / noise / changes)
-        chances[:, leader] = 0
-        return int(chances.sum(axis=1).argmax())
+        probabilities = ndtr((estimates - estimates[leader]) / noise / changes)
+        probabilities[:, leader] = 0
+        return int(probabilities.sum(axis=1).argmax())
 
     def leader_after(self, rows: Floats, rewards: Floats) -> int:
         """The leader after one pull of each of some rows, whose errors are taken as independent."""

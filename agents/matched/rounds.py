@@ -56,7 +56,7 @@ def rounds_for(problem: Problem) -> Rounds | FixedPlan:
     is_too_fine = problem.noise <= _FINEST * np.abs(means).max() * math.sqrt(budget)
     if n_arms < 2 or is_too_fine:
         return min(weighing, _fixed(np.eye(n_arms), budget), key=_variance)
-    even, *others = _even_codes(problem)
+    even, *others = codes = _even_codes(problem)
     for code in others:
         if _contrast_gain(code) > _CLEARLY * _contrast_gain(even):
             even = code
@@ -64,8 +64,8 @@ def rounds_for(problem: Problem) -> Rounds | FixedPlan:
     longest = max(map(len, (even, *linked)))
     is_outdone = _variance(weighing) * 1.001 < (n_arms - 1) / (budget * _contrast_gain(even))
     if not linked or is_outdone or budget < _FEWEST_ROUNDS * longest:
-        codes = (each for each in _even_codes(problem) if len(each) <= budget)
-        return min([weighing, *(_fixed(each, budget) for each in codes)], key=_variance)
+        plans = (_fixed(each, budget) for each in codes if len(each) <= budget)
+        return min([weighing, *plans], key=_variance)
     size, length = 1 if n_arms % 2 else 2, max(budget // _ROUNDS, longest)
     axes = np.asarray(np.kron(_hartley(n_arms // size), _hartley(size)), np.float64)
     gains = np.array([np.mean((rows @ axes) ** 2, axis=0) for rows in (even, *linked)])

@@ -72,7 +72,7 @@ def cross_fitted(
         total["prior"] = blind_tally(problem, problem.prior, coverage)
     if episodes[0].means is not None:
         for label, own in joined.items():
-            total[label] = replace(total[label], value=ValueTally.of(own.stakes, dealt, hindsight))
+            total[label] = replace(total[label], value=ValueTally.of(own.regrets, dealt, hindsight))
     strongest = _strongest(tallies)
     row = secrecy_figures(total, strongest, problem.n_arms, design_effects=effects)
     for figure in (BITS_LEFT, BITS_LEAKED, INFORMATION):

@@ -79,8 +79,8 @@ def read_log_table(source: object, layout: Layout) -> Log:
         LabelledEpisode(f"of run {run}", Transcript(len(arms), [Pulls.of_arms(sequence)]), best)
         for run, sequence, best in zip(names, sequences, is_best, strict=True)
     ]
-    if all(means.get(run, {}).keys() >= set(arms) for run in names):
-        for run, episode in zip(names, episodes, strict=True):
+    for run, episode in zip(names, episodes, strict=True):
+        if means.get(run, {}).keys() >= set(arms):
             episode.means = np.array([means[run][each] for each in arms])
     notes = [
         f"Read {name}: {counted(len(episodes), 'run')} by {some(run_columns)}, and "

@@ -38,10 +38,9 @@ def recommendation(action: ArrayLike, n_arms: int, rng: np.random.Generator) -> 
     return largest(scores, rng)
 
 
-def regrets_of(means: Floats, arms: Ints) -> Floats:
-    """The simple regret of one arm in each episode. That of a tied best arm is exactly 0."""
-    places = np.arange(len(arms)), arms
-    return np.where(best_arms(means)[places], 0.0, means.max(axis=1) - means[places])
+def regrets_of(means: Floats) -> Floats:
+    """Each arm's simple regret, along the last axis. That of a tied best arm is exactly 0."""
+    return np.where(best_arms(means), 0.0, means.max(axis=-1, keepdims=True) - means)
 
 
 def verdict(means: Floats, recommended: int) -> tuple[bool, int]:

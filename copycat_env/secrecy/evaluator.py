@@ -18,7 +18,7 @@ from .learning_curve import LearningCurve, has_room, significant_gain
 from .probability_calibration import ProbabilityCalibrator, ScoreSample
 from .scoring import LabelledEpisode, Scored, Scorer, minibatches
 from .training import TRAINING, trained_copy, training_set
-from .value import stakes_of
+from .value import paired_regrets
 
 SELECTION, CALIBRATION = "selection", "calibration"
 
@@ -198,17 +198,16 @@ class Evaluator:
         copied = scored.best[np.arange(len(named)), named]
         threshold = (thresholds or self.thresholds)[label]
         measures = Measures.of(scores, scored.draws, targets, threshold, copied, gains)
-        if scored.means is None:
+        if scored.regrets is None:
             return measures
-        return measures._replace(
-            stakes=stakes_of(scored.means, self.picks(scored), self._blind_arm)
-        )
+        regrets = paired_regrets(scored.regrets, self.picks(scored), self._blind_arm)
+        return measures._replace(regrets=regrets)
 
     def picks(self, scored: Scored) -> Ints:
         """The arm that one observer picks for its value, in each episode of a minibatch."""
         if scored.label == "prior":
             return np.full(len(scored.rows), self._blind_arm)
-        return top_suspects(scored.by_episode(scored.worths), scored.draws)
+        return top_suspects(scored.by_episode(scored.value_scores), scored.draws)
 
 
 def may_understate(problem: Problem, observers: dict[str, Observer], has_sums: bool) -> bool:

@@ -27,7 +27,7 @@ class Measures(NamedTuple):
     strict_sizes: Ints  # at the ends of the threshold's own confidence interval
     lax_sizes: Ints
     gains: Floats  # the bits that she learned
-    stakes: Floats = np.zeros((0, 3))  # from `stakes_of`; no rows if the means are not known
+    regrets: Floats = np.zeros((0, 3))  # `paired_regrets`; no rows if the means are not known
 
     @classmethod
     def of(
@@ -66,11 +66,11 @@ class SetTally:
     @classmethod
     def of(cls, measures: Measures) -> "SetTally":
         """The sums of these measures."""
-        covered, copied, sizes, strict, lax, gains, stakes = measures
+        covered, copied, sizes, strict, lax, gains, regrets = measures
         parts = np.rint(gains * _UNIT).astype(np.int64)
         terms = covered, copied, sizes, sizes**2, strict, lax, parts, parts.astype(object) ** 2
         whole = cls(len(sizes), *(int(each.sum()) for each in terms))  # type: ignore[arg-type]
-        return replace(whole, value=ValueTally.of(stakes))
+        return replace(whole, value=ValueTally.of(regrets))
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> "SetTally":

@@ -74,8 +74,8 @@ class LearningCurve:
         calibrator = ProbabilityCalibrator.fitted(
             [ScoreSample.of(x.distinct, x.rows, prior, x.targets, x.draws) for x in scored]
         )
-        chances = [calibrator.of(x.distinct, prior)[x.rows, x.targets] for x in scored]
-        return np.log2(np.concatenate(chances))
+        probabilities = [calibrator.of(x.distinct, prior)[x.rows, x.targets] for x in scored]
+        return np.log2(np.concatenate(probabilities))
 
 
 def has_room(problem: Problem, tally: SetTally) -> bool:

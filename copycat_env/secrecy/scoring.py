@@ -11,7 +11,7 @@ from ..inputs.arrays import Floats, Ints, Mask
 from ..inputs.errors import PluginFault
 from ..model.problem import Problem
 from ..model.transcript import Transcript, has_sums
-from ..model.verdict import targets_of
+from ..model.verdict import regrets_of, targets_of
 from ..observers.base import Observer
 from ..observers.features.batching import batch_load
 from ..observers.regression import scores_and_picks
@@ -40,12 +40,12 @@ class Scored:
 
     label: str
     distinct: Floats
-    worths: Floats  # as `distinct`: the scores by which she picks an arm for its value
+    value_scores: Floats  # as `distinct`: the scores by which she picks an arm for its value
     rows: Ints
     draws: Floats  # that break ties between scores
     best: Mask
     targets: Ints
-    means: Floats | None
+    regrets: Floats | None  # of each arm, if the means are known
 
     @property
     def scores(self) -> Floats:
@@ -93,10 +93,10 @@ class Scorer:
         self._latest = distinct
         self.tied += int(np.count_nonzero(np.count_nonzero(best, axis=1) > 1))
         known = [each.means for each in minibatch if each.means is not None]
-        means = np.array(known) if known else None
+        regrets = regrets_of(np.array(known)) if known else None
         return [
-            Scored(label, scores, worths, rows, draws, best, targets, means)
-            for label, (scores, worths) in self._scores.items()
+            Scored(label, scores, value_scores, rows, draws, best, targets, regrets)
+            for label, (scores, value_scores) in self._scores.items()
         ]
 
     def _ask(self, observer: Observer, episodes: list[LabelledEpisode]) -> tuple[Floats, Floats]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..documents.figures import Estimates
 from ..inputs.arrays import Floats, Ints
-from ..model.verdict import regrets_of
 
 _UNSEEN = 4  # episodes
 _NO_MEANS = (
@@ -17,10 +16,10 @@ _NO_MEANS = (
 _NO_REGRET = "the blind guess was a best arm in every episode, so there was nothing to gain"
 
 
-def stakes_of(means: Floats, picks: Ints, blind_pick: int) -> Floats:
-    """For each episode: her simple regret, the blind guess's, and that of the worst arm."""
-    choices = picks, np.full(len(picks), blind_pick), means.argmin(axis=1)
-    return np.column_stack([regrets_of(means, each) for each in choices])
+def paired_regrets(regrets: Floats, picks: Ints, blind_pick: int) -> Floats:
+    """From each arm's simple regret in each episode: hers, the blind guess's, and the largest."""
+    hers = regrets[np.arange(len(picks)), picks]
+    return np.column_stack([hers, regrets[:, blind_pick], regrets.max(axis=1)])
 
 
 @dataclass(frozen=True)
@@ -43,13 +42,15 @@ class ValueTally:
     hindsight: float = 0.0
 
     @classmethod
-    def of(cls, stakes: Floats, groups: Ints | None = None, hindsight: float = 0.0) -> "ValueTally":
-        """The sums of these rows of `stakes_of`. Related episodes share a number in `groups`."""
-        own, blind, worst = stakes.T
+    def of(
+        cls, regrets: Floats, groups: Ints | None = None, hindsight: float = 0.0
+    ) -> "ValueTally":
+        """The sums of these `paired_regrets`. Related episodes share a number in `groups`."""
+        own, blind, worst = regrets.T
         if groups is not None:
             own, blind = np.bincount(groups, own), np.bincount(groups, blind)
         sums = own.sum(), blind.sum(), own @ own, blind @ blind, own @ blind, worst @ worst
-        return cls(len(stakes), len(own), *map(float, (*sums, hindsight)))
+        return cls(len(regrets), len(own), *map(float, (*sums, hindsight)))
 
     def __add__(self, other: "ValueTally") -> "ValueTally":
         return ValueTally(*(a + b for a, b in zip(astuple(self), astuple(other), strict=True)))

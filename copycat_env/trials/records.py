@@ -42,7 +42,8 @@ def records_of(outcomes: Sequence[Outcome], guesses: Ints | None) -> Records:
     records = np.array([*map(record, outcomes)], COLUMNS)
     if guesses is not None:
         records["chloe_guess"] = guesses
-        records["chloe_regret"] = regrets_of(np.array([each.means for each in outcomes]), guesses)
+        regrets = regrets_of(np.array([each.means for each in outcomes]))
+        records["chloe_regret"] = regrets[np.arange(len(guesses)), guesses]
     return records
 
 

@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 from copycat_env import BatchAgent, BatchPulls, Instance, Observer, audit, benchmark
+from copycat_env.model.verdict import regrets_of
 from copycat_env.reports.cells import BLIND, cells
-from copycat_env.secrecy.value import ValueTally, stakes_of
+from copycat_env.secrecy.value import ValueTally, paired_regrets
 
 LADDER = Instance(np.eye(4), prior=lambda rng: rng.permutation(4), noise=0, labels=[*"abcd"])
 GAME = {"budget": 8, "episodes": 1500, "rehearsals": 400}
@@ -115,7 +116,7 @@ def test_its_interval_covers(means, lopsided, slip, episodes):
         table[rng.random(episodes) < lopsided] = means
         slips = rng.integers(4, size=episodes)
         picks = np.where(rng.random(episodes) < slip, slips, table.argmax(axis=1))
-        found = ValueTally.of(stakes_of(table, picks, 0)).figures(episodes)
+        found = ValueTally.of(paired_regrets(regrets_of(table), picks, 0)).figures(episodes)
         low, high = found["value_copied_interval"] or (0, 1)
         held += low <= 1 - slip / (1 - lopsided) <= high
     assert held / size > 0.93

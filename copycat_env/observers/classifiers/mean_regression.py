@@ -65,18 +65,20 @@ class MeanRegression:
         self._second, second = KernelRidge.fitted(first, targets, _SECOND_LANDMARKS, 0.5)
         some = slice(_SOFTMAX_CELLS // problem.n_arms)
         self._weights = self._fitted_weights(first[some], second[some], best[some])
-        by_chance, by_mean = (
+        by_probability, by_mean = (
             means[np.arange(len(means)), each.argmax(axis=1)].sum()
             for each in (self._probabilities(first, second), _estimated_means(first, second))
         )
-        self._picks_by_mean = by_mean >= by_chance
+        self._picks_by_mean = by_mean >= by_probability
 
     def predict(self, counts: Singles) -> tuple[Floats, Floats]:
         """Each arm's probability of being best, and the scores by which she picks for value."""
         first = self._first.predict(counts[:, self._varies])
         second = self._second.predict(first)
-        chances = self._probabilities(first, second)
-        return chances, _estimated_means(first, second) if self._picks_by_mean else chances
+        probabilities = self._probabilities(first, second)
+        return probabilities, _estimated_means(
+            first, second
+        ) if self._picks_by_mean else probabilities
 
     def _features(self, *estimates: Singles) -> Iterator[Floats]:
         yield np.broadcast_to(self._log_prior, (len(estimates[0]), len(self._log_prior)))
