@@ -28,6 +28,7 @@ class DPSE(BatchAgent):
         require_option("dp-se's epsilon", epsilon, is_valid, "a number above 0, or inf")
         require_probability("dp-se's delta", delta)
         self.epsilon, self.delta = epsilon, delta
+        self.declared_delta = delta
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
         if not problem.reward_model.is_bounded:
@@ -48,7 +49,7 @@ class DPSE(BatchAgent):
             needed = np.maximum(32 * for_sampling / gap**2, 8 * for_privacy / (self.epsilon * gap))
             pulls = np.minimum(needed + 1, left // size).astype(np.int64)
             # An epoch that the budget cuts short is played only if it is the longest so far.
-            pulls *= (size > 1) & (pulls > longest)
+            pulls *= (size > 1) & ((pulls > needed) | (pulls > longest))
             if not pulls.any():
                 break
             means = yield BatchPulls.of_counts(in_play * pulls[:, None])

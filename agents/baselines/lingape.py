@@ -20,12 +20,13 @@ class LinGapE(BatchAgent):
     Sugiyama, 2018).
 
     Args:
-        delta: an upper bound on the probability that it stops at a wrong arm.
+        delta: an upper bound on the probability that it stops at a wrong arm, if the rewards are
+            sub-Gaussian at the noise level.
     """
 
     def __init__(self, delta: float = 0.05) -> None:
         require_probability("lingape's delta", delta)
-        self.delta = delta
+        self.delta = self.declared_delta = delta
 
     def play_batch(self, problem: Problem, rng: np.random.Generator, episodes: int) -> BatchPlay:
         largest = TieBreaker(problem, rng, episodes)

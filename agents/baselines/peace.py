@@ -21,7 +21,7 @@ class Peace(Agent):
     """Peace: elimination on designs that minimise the variance of the survivors' differences.
 
     Each round halves that variance, and may pull any arm (Katz-Samuels, Jain, Karnin and Jamieson,
-    2020).
+    2020). It stops once one arm is left, which may leave rounds of the budget unspent.
     """
 
     def play(self, problem: Problem, rng: np.random.Generator) -> Play:

@@ -7,6 +7,7 @@ from ..documents.shapes import About, Document, Row, RunSettings
 from ..instances.hardness import hardness
 from ..model.versions import versions
 from ..secrecy.evaluator import doubts_of, may_understate
+from ..secrecy.intervals import binomial_interval
 from ..trials.tally import Tally
 from ..trials.trial import Trial
 from .comparison import all_pairs
@@ -81,4 +82,18 @@ def _figures(trial: Trial, tally: Tally) -> Row:
     caveat = trial.agent.caveat or getattr(trial.agent, "_caveat", None)  # a copy of 0.3's feint
     if trial.is_watched and isinstance(caveat, str):
         row["caveat"] = caveat
-    return row
+    if trial.dry_run.untested:
+        row["state_untested"] = trial.dry_run.untested
+    return row | _guarantee(trial, tally)
+
+
+def _guarantee(trial: Trial, tally: Tally) -> Row:
+    """How an agent kept the δ that it declares, if it declares one."""
+    if (delta := trial.agent.declared_delta) is None:
+        return Row()
+    return Row(
+        declared_delta=float(delta),
+        wrong_stops=tally.wrong_stops,
+        exceeds_delta=binomial_interval(tally.wrong_stops, tally.episodes)[0] > float(delta),
+        sub_gaussian=trial.problem.reward_model.is_sub_gaussian,
+    )

@@ -145,7 +145,7 @@ def _colour(results: Document, row: Row) -> str:
 
 
 def regret_over_time(results: Document, rows: list[Row]) -> Figure:
-    """Each row's mean cumulative regret in its first episodes, as the budget is spent."""
+    """Each row's mean cumulative regret as the budget is spent, within its confidence band."""
     colours = {row["agent"]: _colour(results, row) for row in rows}
     points = dict.fromkeys(point_text(row.get("sweep", {})) for row in rows)
     # A point of a sweep is told by its dashes: a long one, and one dot more than the last had.
@@ -160,6 +160,9 @@ def regret_over_time(results: Document, rows: list[Row]) -> Figure:
         curve, dash = [0, *(row["regret_curve"] or [])], dashes[point_text(row.get("sweep", {}))]
         times = np.linspace(0, budget_of(results, row), len(curve))
         axes.plot(times, curve, color=colours[row["agent"]], ls=dash)
+        if band := row.get("regret_curve_interval"):
+            lows, highs = np.transpose([[0, 0], *band])
+            axes.fill_between(times, lows, highs, color=colours[row["agent"]], alpha=0.2, lw=0)
     axes.set(xlabel="pulls", ylabel="cumulative regret", xlim=(0, None), ylim=(0, None))
     return figure
 

@@ -240,7 +240,7 @@ FIGURES = [
         is_usual=lambda rows: False,
         alias="regret",
     ),
-    Figure(
+    CUMULATIVE_REGRET := Figure(
         "cumulative_regret",
         "cumulative regret",
         "cost",

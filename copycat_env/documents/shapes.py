@@ -76,6 +76,7 @@ class Row(TypedDict, total=False):
     withheld: str
     value_withheld: str
     regret_curve: list[float] | None
+    regret_curve_interval: list[Interval] | None
     pulls_quantiles: list[int] | None
     out_of_budget: float | None
     may_understate: bool
@@ -83,6 +84,12 @@ class Row(TypedDict, total=False):
     weak_observers: bool  # beside that: whether the observers are also weak on such a game
     training_seeds: list[int]
     caveat: str
+    state_untested: str
+    # Of an agent that declares a δ.
+    declared_delta: float
+    wrong_stops: int
+    exceeds_delta: bool
+    sub_gaussian: bool
     # A learner's place in the suite.
     beaten_on_both_by: list[str]
     beaten_on_one_by: list[str]

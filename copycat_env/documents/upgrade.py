@@ -43,8 +43,9 @@ def _upgrade_run(run: dict[str, Any]) -> None:
     run.setdefault("keeps_episodes", False)
     run.setdefault("whole_chunks", [None] * trials)
     for tally in run["tallies"]:
-        tally.setdefault("costs", {})
         tally.setdefault("wrong", "0")
     for tally in filter(None, run["tallies"] + run["whole_chunks"]):
+        if "curve" not in tally.get("costs", {}):  # such work is played again, for today's figures
+            tally["costs"] = {}
         for sums in tally["observers"].values():
             sums.setdefault("value", {})

@@ -17,8 +17,9 @@ from ..model.problem import Problem
 from ..model.transcript import Transcript
 from .batch_agent import BatchAgent, BatchPlay, StreamedAgent
 from .batch_record import Round, Step, as_rows, transcripts_of
-from .protocol import NO_ANSWER, CutShort, limited, run_generator
+from .protocol import NO_ANSWER, Bound, CutShort, limited, run_generator
 from .referee import Referee
+from .regret_curves import BatchCurves
 from .rounds import thetas_of
 from .streams import SCORED, stream
 
@@ -38,8 +39,8 @@ def most_episodes(problem: Problem, runs: int | None = None) -> int:
 def most_runs(problem: Problem, agent: BatchAgent, seed: int, theta: Floats | None) -> int | None:
     """How many runs to allow for, if the first episode has rounds and ends in few steps."""
     with suppress(CopycatError):  # the run itself will tell of a fault
-        limit = min(problem.budget // _SLACK, _MOST_PROBED)
-        batch = play_batch(problem, agent, seed, range(1), theta=theta, most_steps=limit)
+        bound = Bound(min(problem.budget // _SLACK, _MOST_PROBED), problem.budget)
+        batch = play_batch(problem, agent, seed, range(1), theta=theta, bound=bound)
         steps, has_ended = batch.steps, batch.recommendations[0] != NO_ANSWER
         if has_ended and any(isinstance(each, Round) for each in steps):
             return _SLACK * sum(len(x.arms) if isinstance(x, Round) else x.size for x in steps)
@@ -53,7 +54,8 @@ class Batch:
     thetas: Floats
     means: Floats
     altered: Mask  # whether the coding rule changed an action
-    regrets: Floats  # cumulative; NaN once a pull is not of one plain arm
+    regrets: Floats = field(init=False)  # cumulative; NaN unless every pull was of one plain arm
+    regret_curves: Floats = field(init=False)
     recommendations: NDArray[np.intp] = field(init=False)
     pulls: Ints = field(init=False)
     streams: list[np.random.Generator] = field(default_factory=list)  # that the agent was handed
@@ -72,19 +74,20 @@ def play_batch(
     phase: str = SCORED,
     theta: Floats | None = None,
     watched: bool = True,
-    most_steps: int | None = None,
+    bound: Bound | None = None,
 ) -> Batch:
     """Play these episodes. Their θs, and the noise of single pulls, are as for any other agent.
 
     `theta` is one for all, or a row for each. Unless `watched`, the pulls are not recorded.
-    An agent that asks for more than `most_steps` is cut short.
+    A batch that passes the `bound` is cut short.
     """
     episodes, n_arms = len(numbers), problem.n_arms
     if theta is None:
         theta = thetas_of(problem, seed, phase, numbers)
     means = np.broadcast_to(theta @ problem.arms.T, (episodes, n_arms)).copy()
     thetas, gaps = np.broadcast_to(theta, (episodes, problem.dim)), means.max(1)[:, None] - means
-    batch = Batch(thetas, means, np.zeros(episodes, dtype=bool), np.zeros(episodes))
+    batch = Batch(thetas, means, np.zeros(episodes, dtype=bool))
+    regrets, once = BatchCurves(episodes, problem.budget), np.ones((episodes, 1), dtype=np.int64)
     model = problem.reward_model
     variates = _variates(problem, (stream(seed, phase, number, "noise") for number in numbers))
     # Making a stream for each episode would cost more than a few rounds do.
@@ -98,7 +101,7 @@ def play_batch(
     def answer_round(counts: Ints) -> Floats:
         # For every arm, so that one episode's pulls do not move another's Gaussian noise.
         rewards = model.averages(means, np.maximum(counts, 1), round_noise)
-        batch.regrets += np.vecdot(gaps, counts)
+        regrets.add(counts, gaps)
         if watched:
             places = np.flatnonzero(counts > 0)
             rows, arms = np.array(np.divmod(places, n_arms), dtype=np.int32)
@@ -121,12 +124,12 @@ def play_batch(
             batch.steps.append(played.astype(np.int32) if played.ndim == 1 else played)
         if played.ndim == 1:
             expected = flat_means.take(places := starts + played)
-            batch.regrets += gaps.take(places)
+            regrets.add(once, gaps.take(places)[:, None])
         else:
             expected = np.einsum("nk,nk->n", played, means)
-            if not np.isnan(batch.regrets).all():
+            if not np.isnan(regrets.totals).all():
                 is_plain_arm = (np.count_nonzero(played, axis=1) == 1) & (played.max(axis=1) == 1)
-                batch.regrets += np.where(is_plain_arm, np.vecdot(gaps, played), np.nan)
+                regrets.add(once, np.where(is_plain_arm, np.vecdot(gaps, played), np.nan)[:, None])
         return np.asarray(model.rewards(expected, next(variates)))
 
     def start() -> BatchPlay:
@@ -139,9 +142,10 @@ def play_batch(
     referee = Referee(agent, problem, episodes)
     batch.recommendations = np.full(episodes, NO_ANSWER)
     with suppress(CutShort):
-        answers = run_generator(start, referee, limited(answer, most_steps))
+        answers = run_generator(start, referee, limited(answer, bound))
         batch.recommendations = referee.recommendations(answers)
     batch.pulls = np.broadcast_to(problem.budget - referee.left, episodes)
+    batch.regrets, batch.regret_curves = regrets.totals, regrets.curves()
     return batch
 
 

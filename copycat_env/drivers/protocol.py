@@ -3,7 +3,7 @@
 import itertools
 import traceback
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,18 +18,27 @@ from .referee import Referee
 NO_ANSWER = -1  # in place of the recommendation of an episode that was cut short
 
 
+class Bound(NamedTuple):
+    """The most requests that an episode may make, and the most pulls that they may come to."""
+
+    steps: int
+    pulls: int
+
+
 class CutShort(Exception):
-    """An episode has had all the steps that it was allowed."""
+    """An episode has reached its `Bound`."""
 
 
-def limited(answer: Callable[[Any], Floats], most_steps: int | None) -> Callable[[Any], Floats]:
-    """`answer`, for so many requests. The next one raises `CutShort`."""
-    if most_steps is None:
+def limited(answer: Callable[[Any], Floats], bound: Bound | None) -> Callable[[Any], Floats]:
+    """`answer`, within the bound. The request that passes it raises `CutShort`."""
+    if bound is None:
         return answer
-    steps = itertools.count(1)
+    steps, spent = itertools.count(1), np.zeros((), dtype=np.int64)
 
     def counted(pulls: Any) -> Floats:
-        if next(steps) > most_steps:
+        nonlocal spent
+        spent = spent + pulls.total  # in a batch, for each episode
+        if next(steps) > bound.steps or spent.max() > bound.pulls:
             raise CutShort
         return answer(pulls)
 

@@ -15,7 +15,7 @@ from ..model.pulls import Pulls
 from ..model.rewards import check_probabilities
 from ..model.transcript import Transcript
 from ..model.verdict import verdict
-from .protocol import NO_ANSWER, CutShort, limited, run_episode
+from .protocol import NO_ANSWER, Bound, CutShort, limited, run_episode
 from .streams import PAIRED, SCORED, TWIN, stream
 
 
@@ -61,12 +61,12 @@ def play_rounds(
     phase: str = SCORED,
     theta: Floats | None = None,
     means: Floats | None = None,
-    most_steps: int | None = None,
+    bound: Bound | None = None,
 ) -> Rounds:
     """Play one episode, drawing each action's mean reward directly. θ is the prior's by default.
 
-    A caller that has worked out the arms' `means` under `theta` may pass them. An agent that asks
-    for more than `most_steps` is cut short.
+    A caller that has worked out the arms' `means` under `theta` may pass them. An episode that
+    passes the `bound` is cut short.
     """
     if theta is None:
         theta = theta_of(problem, seed, phase, episode)
@@ -108,7 +108,7 @@ def play_rounds(
 
     rng = stream(seed, phase, episode, "agent")
     with suppress(CutShort):
-        rounds.recommendation = run_episode(agent, problem, rng, limited(answer, most_steps))
+        rounds.recommendation = run_episode(agent, problem, rng, limited(answer, bound))
     return rounds
 
 

@@ -1,35 +1,34 @@
 """Randomisation tests of whether an agent carries rewards from one episode into another.
 
-Replays cannot settle that: an honest agent may have a generator of its own, and one that has summed
-many episodes names one arm every time. So some episodes get loud rewards, under θ or -θ by a coin's
-toss, and others have θ = 0. An honest agent's conduct in those is independent of the coin.
+They look at what it does, so it is no matter where the state lives. Replays cannot settle that: an
+honest agent may have a generator of its own, and one that has summed many episodes names one arm
+every time. So some episodes are played under θ or -θ, by a coin's toss, and then a quiet one in
+which the arms are equal. An honest agent's conduct in the quiet one is independent of the coin.
 """
 
-import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 
 from ..drivers.batch_agent import plays_batches
 from ..drivers.protocol import NO_ANSWER
-from ..drivers.rounds import thetas_of
-from ..drivers.streams import stream
+from ..drivers.streams import SCORED, stream
 from ..inputs.arrays import Floats
 from ..inputs.errors import PluginFault, Rule, Unsuitable
-from ..inputs.labels import printable
 from ..model.agent import Agent
 from ..model.problem import Problem
 from ..transport.parcel import copier
-from ..trials.episodes import EpisodeRange
+from ..trials.episodes import EpisodeRange, Outcome
 from ..trials.trial import Trial
 from .probing import probe
 from .variables import Variables
 
 _PHASE = "carry-over"
 _EPISODES = 24  # in a block, or a batch
-_LOUDNESS = 1000  # so that one episode outweighs the rewards of a long run
+_MILD, _LOUD = 3, 30_000  # sizes of θ, where the game's own rewards have about 1
 _ROUNDS = 60
 # A bet on each round's sign: what it pays if wrong, undecided or right. By Ville's inequality,
 # an honest agent multiplies a stake by _EVIDENT with a probability of at most its inverse.
@@ -37,99 +36,148 @@ _PAYOUTS = np.array([0.2, 0.6, 1.8])
 _EVIDENT = 1e6
 
 
-def refuse_carry_over(trial: Trial) -> None:
-    """Raise if the rewards of other episodes sway the agent: its error would not be its own."""
-    fresh = copier(trial.agent)  # the test's rewards are absurd, and the user's objects are spared
-    agent, test, label = fresh(), _Test(trial), trial.label
-    names = test.variables_that_change(agent)
-    # One loud episode tips a sum of rewards. A count of wins takes a block of them.
-    block = int(np.clip(trial.settings.episodes // 8, _EPISODES // 2, _EPISODES))
-    sizes = [min(_EPISODES, trial.batch_size)] if plays_batches(agent) else [1, block]
-    if names and any(_is_evident(test.across_episodes(fresh, size)) for size in sizes):
-        raise PluginFault(
-            f"{label} keeps state between episodes ({', '.join(names)}): the rewards of earlier "
-            "episodes change what it does, so its figures would be wrong. Make its estimates, or "
-            "the library's policy, anew at the start of each episode; `copycat check` tests this",
-            rule=Rule.STATELESS,
-        )
-    if plays_batches(agent) and _is_evident(test.within_a_batch(agent, *sizes)):
-        raise PluginFault(
-            f"{label} shares rewards between episodes of a batch, so its figures would be wrong; "
-            "look for a sum, mean or max over the axis of episodes. `copycat check` tests this",
-            rule=Rule.SEPARATE,
-        )
-    if names and test.was_cut_short:
-        note = (
-            f"Note: {label} changes {', '.join(names)} as it plays, and does not stop on equal "
-            "arms. So the test for kept state saw its pulls there, but not its answers."
-        )
-        print(printable(note), file=sys.stderr)
+def refuse_carry_over(trial: Trial) -> str | None:
+    """Raise if the rewards of other episodes sway the agent: its error would not be its own.
+
+    Returns why the test could not be finished, if it could not. Such an agent has not passed.
+    """
+    test = _Test(trial)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            # A block of mild episodes tips a count of wins, and breaks no arithmetic.
+            block = int(np.clip(trial.settings.episodes // 8, _EPISODES // 2, _EPISODES))
+            test.refuse_if_swayed(_MILD, block)
+            # One loud episode tips a sum that a long run has built up. An overflow would hide that.
+            with np.errstate(over="raise"):
+                test.refuse_if_swayed(_LOUD, 1)
+    except _Failure as failure:
+        return f"it failed on the test's rewards, which may be very large ({failure})"
+    return "it did not stop in one of the test's episodes" if test.was_cut_short else None
+
+
+class _Failure(Exception):
+    """The agent failed on a test's rewards, which need be no fault of its own."""
 
 
 def _is_evident(rounds: Iterator[Floats]) -> bool:
     """Each round says, of the recommendations and of the pulls, how far they followed the sign."""
     stakes = np.ones(2)
-    # An agent may fail on absurd rewards, which is no fault of its own.
-    with suppress(PluginFault, Unsuitable), warnings.catch_warnings(action="ignore"):
-        for agreement in rounds:
-            stakes *= _PAYOUTS[1 + np.sign(agreement).astype(int)]
-            if not 1 < stakes.max() < _EVIDENT:
-                break
+    for agreement in rounds:
+        stakes *= _PAYOUTS[1 + np.sign(agreement).astype(int)]
+        if not 1 < stakes.max() < _EVIDENT:
+            break
     return bool(stakes.max() >= _EVIDENT)
 
 
 class _Test:
-    """The rounds of both tests, on one trial's problem."""
+    """Both tests, on one trial's problem. They play copies, so the user's objects are spared."""
 
     def __init__(self, trial: Trial) -> None:
-        self._trial, self._loud = trial, _loud_theta(trial.problem)
+        assert trial.dry_run.first is not None
+        self._trial, self._first, self._fresh = trial, trial.dry_run.first, copier(trial.agent)
+        self._theta = _parting_theta(trial.problem, self._first.means)
         self._signs = stream(0, _PHASE, 0, "signs").choice([-1, 1], _ROUNDS).tolist()
         self.was_cut_short = False
 
-    def variables_that_change(self, agent: Agent) -> list[str]:
-        """In one episode with rewards of the usual size."""
-        before = Variables(agent)
-        with suppress(PluginFault, Unsuitable):
-            self._leanings(agent, 0, self._loud / _LOUDNESS, 1)
-        return Variables(agent).changed_since(before)
+    def refuse_if_swayed(self, loudness: float, block: int) -> None:
+        """Test with blocks of so many episodes, and within a batch."""
+        trial, theta = self._trial, loudness * self._theta
+        size = min(_EPISODES, trial.batch_size)
+        is_batch = plays_batches(trial.agent)
+        if _is_evident(self._across_episodes(theta, size if is_batch else block)):
+            raise PluginFault(
+                f"{trial.label} keeps state between episodes ({self._places()}): the rewards of "
+                "earlier episodes change what it does, so its figures would be wrong. Make its "
+                "estimates, or the library's policy, anew at the start of each episode; `copycat "
+                "check` tests this",
+                rule=Rule.STATELESS,
+            )
+        if is_batch and _is_evident(self._within_a_batch(theta, size)):
+            raise PluginFault(
+                f"{trial.label} shares rewards between episodes of a batch, so its figures would "
+                "be wrong; look for a sum, mean or max over the axis of episodes. `copycat check` "
+                "tests this",
+                rule=Rule.SEPARATE,
+            )
 
-    def across_episodes(self, fresh: Callable[[], Agent], size: int) -> Iterator[Floats]:
+    def _places(self) -> str:
+        """Where the state may be, for the message."""
+        agent = self._fresh()
+        before = Variables(agent)
+        with suppress(_Failure):
+            self._play(agent, self._episodes(0, self._theta, 1))
+        return ", ".join(Variables(agent).changed_since(before)) or "perhaps in a cache or a file"
+
+    def _across_episodes(self, theta: Floats, size: int) -> Iterator[Floats]:
         """The same quiet episode after a block of one sign, and after two more of the other."""
 
         def after(seed: int, *signs: int) -> Floats:
-            agent = fresh()
+            agent = self._fresh()
             for sign in signs:
-                self._leanings(agent, seed, sign * self._loud, size)
-            return np.asarray(self._leanings(agent, seed, 0 * self._loud, 1)[0])
+                self._leanings(agent, self._episodes(seed, sign * theta, size))
+            return np.asarray(self._leanings(agent, self._quiet_episode(seed))[0])
 
         for seed, sign in enumerate(self._signs):
-            yield sign * (after(seed, sign) - after(seed, -sign, -sign))
-            after(seed, sign)  # where no copy can be made, so that a running sum does not drift
+            agreement = sign * (after(seed, sign) - after(seed, -sign, -sign))
+            if agreement.any():  # state that no copy holds, such as a sum in a file, must not drift
+                after(seed, sign)
+            yield agreement
 
-    def within_a_batch(self, agent: Agent, size: int) -> Iterator[Floats]:
+    def _within_a_batch(self, theta: Floats, size: int) -> Iterator[Floats]:
         """The quiet episodes of a batch whose others have one sign, and then the other."""
-        is_loud = np.arange(size) % 2 == 0
+        is_loud, agent = np.arange(size) % 2 == 0, self._fresh()
         is_loud[-1] = True  # the first and last rows are likeliest to be copied
+        quiet = self._first.theta * (not self._ends_on_equal_arms)
+
+        def beside(seed: int, sign: int) -> Floats:
+            thetas = np.where(is_loud[:, None], sign * theta, quiet)
+            return np.asarray(self._leanings(agent, self._episodes(seed, thetas, size))[~is_loud])
+
         for seed, sign in enumerate(self._signs):
-            thetas = sign * np.outer(is_loud, self._loud)
-            first, second = (self._leanings(agent, seed, each, size) for each in (thetas, -thetas))
-            changes = sign * np.sign(first - second)[~is_loud]
+            changes = sign * np.sign(beside(seed, sign) - beside(seed, -sign))
             total = changes.sum(axis=0)
             yield np.where(np.abs(total) > 1.5 * np.linalg.norm(changes, axis=0), total, 0)
 
-    def _leanings(self, agent: Agent, seed: int, theta: Floats, size: int) -> Floats:
-        """For each of some episodes: how good its answer and its pulls are under the loud θ."""
-        problem = self._trial.problem
-        played = probe(self._trial, agent, EpisodeRange(problem, seed, _PHASE, range(size), theta))
-        answers, means = np.array([x.recommendation for x in played]), problem.arms @ self._loud
+    def _quiet_episode(self, seed: int) -> EpisodeRange:
+        """Equal arms; or for a learner that would not stop there, an episode in which it does."""
+        if self._ends_on_equal_arms:
+            return self._episodes(seed, 0 * self._theta, 1)
+        return self._trial.episodes(SCORED, range(1))
+
+    @cached_property
+    def _ends_on_equal_arms(self) -> bool:
+        (outcome,) = self._play(self._fresh(), self._episodes(0, 0 * self._theta, 1))
+        return outcome.recommendation != NO_ANSWER
+
+    def _episodes(self, seed: int, theta: Floats, size: int) -> EpisodeRange:
+        return EpisodeRange(self._trial.problem, seed, _PHASE, range(size), theta)
+
+    def _play(self, agent: Agent, episodes: EpisodeRange) -> list[Outcome]:
+        try:
+            return probe(self._trial, agent, episodes)
+        except (PluginFault, Unsuitable) as error:
+            raise _Failure(type(error.__cause__ or error).__name__) from None
+
+    def _leanings(self, agent: Agent, episodes: EpisodeRange) -> Floats:
+        """For each of some episodes: how good its answer and its pulls are under the test's θ."""
+        played, means = self._play(agent, episodes), self._trial.problem.arms @ self._theta
+        answers = np.array([each.recommendation for each in played])
         self.was_cut_short |= NO_ANSWER in answers
         of_answers = np.where(answers == NO_ANSWER, 0, means[answers])
         return np.column_stack([of_answers, [x.transcript.arm_counts @ means for x in played]])
 
 
-def _loud_theta(problem: Problem) -> Floats:
-    thetas = thetas_of(problem, 0, _PHASE, range(4))
-    # A difference has means of both signs, which matters where rewards are bounded.
-    theta = thetas[0] - thetas.mean(axis=0) if np.ptp(thetas, axis=0).any() else thetas[0]
-    spread = float(np.ptp(problem.arms @ theta)) or 1.0
-    return np.asarray(_LOUDNESS * theta * (problem.noise + problem.prior.scale) / spread)
+def _parting_theta(problem: Problem, means: Floats) -> Floats:
+    """A θ that parts two distant arms by rewards of the usual size; good ones, if it can.
+
+    Either sign then has one clear best arm, on which a learner stops, even if rewards are bounded.
+    """
+    arms = problem.arms[np.argsort(-means, kind="stable")]
+
+    def farthest_from(arm: Floats) -> Floats:
+        return np.asarray(arms[np.linalg.norm(arms - arm, axis=1).argmax()])
+
+    lowered = farthest_from(arms[0])
+    theta = farthest_from(lowered) - lowered
+    spread = float(np.ptp(arms @ theta)) or 1.0
+    return np.asarray(2 * theta * (problem.noise + problem.prior.scale) / spread)

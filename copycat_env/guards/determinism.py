@@ -36,7 +36,7 @@ def steady_fingerprint(trial: Trial) -> Fingerprint | None:
     """What the agent and observers do, if the same twice. Refuses an agent that keeps rewards."""
     first = None if trial.dry_run.draws_on_globals else _fingerprint(trial)
     if _is_users_agent(trial.agent):
-        refuse_carry_over(trial)
+        trial.dry_run.untested = refuse_carry_over(trial)
     # Backwards, so that no episode follows the one that it followed before.
     return first if first is not None and _repeats(trial, first, backwards=True) else None
 

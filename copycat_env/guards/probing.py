@@ -1,21 +1,23 @@
 """How every guard plays its own episodes, within the one bound on its time.
 
-The bound is in steps, and not in seconds, so that a guard finds the same on every machine. Without
-it, a learner that stops by itself would spend its whole budget on the equal arms of a test.
+The bound is in steps and pulls, and not in seconds, so that a guard finds the same on every
+machine. Without it, a learner that stops by itself would spend its whole budget on equal arms.
 """
 
 from dataclasses import replace
 
+from ..drivers.protocol import Bound
 from ..model.agent import Agent
 from ..trials.episodes import EpisodeRange, Outcome
 from ..trials.trial import Trial
 
-_STEP_FACTOR = 10  # times the steps of the trial's own first episode
-_FEWEST_STEPS = 2000  # the default budget
+_FACTOR = 10  # times the steps, and the pulls, of the trial's own first episode
+_FEWEST = 2000  # the default budget
 
 
 def probe(trial: Trial, agent: Agent, episodes: EpisodeRange) -> list[Outcome]:
     """The outcomes. An episode that passes the bound is cut short, and has `NO_ANSWER`."""
     first = trial.dry_run.first
-    most_steps = max(_STEP_FACTOR * first.steps if first else 0, _FEWEST_STEPS)
-    return list(replace(episodes, most_steps=most_steps).play(agent))
+    usual = (first.steps, first.pulls) if first else (0, 0)
+    bound = Bound(*(max(_FACTOR * each, _FEWEST) for each in usual))
+    return list(replace(episodes, bound=bound).play(agent))

@@ -19,6 +19,8 @@ class Agent(ABC):
 
     Attributes:
         caveat: an assumption on which its secrecy rests, as a sentence that follows its name.
+        declared_delta: a bound on the probability that it stops at a wrong arm before the budget
+            ends. The results warn if it does so significantly more often.
         training_seeds: the seeds that it was trained with. A run with one of them gets a note.
         reads_observations: it acts on the environment's observations, so `play` warns if a wrapper
             changes those.
@@ -27,6 +29,7 @@ class Agent(ABC):
     """
 
     caveat: str | None = None
+    declared_delta: float | None = None
     training_seeds: range = range(0)
     reads_observations: bool = False
     wraps_code: bool = False

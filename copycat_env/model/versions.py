@@ -13,8 +13,9 @@ BEHAVIOUR = {
     "game": 1,
     "batches": 1,
     "secrecy": 2,
-    "figures": 3,
-    "tables": 3,
+    "figures": 4,
+    "tables": 4,
+    "DPSE": 2,
     "SB3Agent": 2,
     "TrainedObserver": 3,
 }

@@ -1,6 +1,13 @@
 """What is said under a table of results."""
 
-from ..documents.figures import ENERGY, FIGURES, INFORMATION, VALUE_COPIED, is_loud
+from ..documents.figures import (
+    CUMULATIVE_REGRET,
+    ENERGY,
+    FIGURES,
+    INFORMATION,
+    VALUE_COPIED,
+    is_loud,
+)
 from ..documents.rows import (
     figures_in,
     instances_of,
@@ -48,7 +55,7 @@ def how_to_read(
             notes.append(_TWO_THETAS)
     if in_full:
         notes += _meanings(results, of_costs=True)
-    notes += [*_on_stopping(results), *_on_energy(results)]
+    notes += [*_on_regret(results), *_on_stopping(results), *_on_energy(results)]
     if not is_brief:
         notes += on_comparisons(results)
     is_audit = "rehearsals" not in results["settings"]
@@ -96,6 +103,13 @@ def warnings_of(rows: list[Row], remedy: str | None) -> list[str]:
                 "generator other than rng, or it keeps state between episodes, which would "
                 "make its figures wrong; `copycat check` tells which."
             )
+        if "state_untested" in row:
+            notes.append(
+                f"Note: the test for kept state could not be finished for {agent}, since "
+                f"{printable(row['state_untested'])}. Its figures hold only if it keeps no rewards "
+                "from one episode to the next."
+            )
+        notes += _on_delta(row)
         if "training_seeds" in row:
             first, last = row["training_seeds"]
             seeds = f"seed {first}" if first == last else f"seeds {first} to {last}"
@@ -117,6 +131,23 @@ def warnings_of(rows: list[Row], remedy: str | None) -> list[str]:
         note = f"Note: the leak of {', '.join(weak)} may be understated, {_WEAK}"
         notes += [f"{note} {_STRONGER}", remedy] if remedy else [note]
     return list(dict.fromkeys(notes))
+
+
+def _on_delta(row: Row) -> list[str]:
+    notes = []
+    if row.get("exceeds_delta"):
+        notes.append(
+            f"{WARNING}{printable(name_of_row(row))} breaks its guarantee. It stopped early at a "
+            f"wrong arm in {row['wrong_stops']:,} of {row['episodes']:,} episodes, significantly "
+            f"more often than its delta of {row['declared_delta']:g}."
+        )
+    if row.get("sub_gaussian") is False:
+        notes.append(
+            f"{WARNING}these rewards need not be sub-Gaussian at their standard deviation. If the "
+            f"guarantee of {printable(row['agent'])} assumes so, as the built-ins' do, it does not "
+            "hold here."
+        )
+    return notes
 
 
 def on_learning(rows: list[Row], rehearsals: int | None) -> list[str]:
@@ -173,6 +204,14 @@ def _on_replays(results: Document) -> list[str]:
         f"The pulls of {printable(', '.join(dict.fromkeys(names)))} never changed with the rewards "
         f"in {pairs:,} paired replays: non-adaptive pulls leak nothing to any observer."
     ]
+
+
+def _on_regret(results: Document) -> list[str]:
+    note = (
+        "The interval of cumulative regret does not allow for rare episodes that are worse than "
+        "any seen."
+    )
+    return [note] if CUMULATIVE_REGRET.is_usual(played_rows(results)) else []
 
 
 def _on_stopping(results: Document) -> list[str]:

@@ -16,6 +16,8 @@ _DIRECTIONS = (
     "Down is more accurate, and left is more secret. A grey band holds the runs in which no error "
     "was seen; height within it means nothing."
 )
+_BANDS = "Each curve is a mean over all episodes, with a 95% confidence interval at each time."
+_FIRST_EPISODES = "Each curve is the mean of the first 100 episodes; the table uses all."
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -77,9 +79,8 @@ def page_of(
         body += ["<h2>Along the sweep</h2>", f'<div class="pair">{charts}</div>']
     if "regret" in svgs:
         body += [html_tag("h2", title := "Cumulative regret"), image(svgs["regret"], title)]
-        body.append(
-            html_note("Each curve is the mean of the first 100 episodes; the table uses all.")
-        )
+        has_bands = any(row.get("regret_curve_interval") for row in results["results"])
+        body.append(html_note(_BANDS if has_bands else _FIRST_EPISODES))
     if "pulls" in svgs:
         body += [html_tag("h2", title := "When the agents stop"), image(svgs["pulls"], title)]
     if views:

@@ -25,6 +25,7 @@ _ORDER = """
 """
 _REMARKS = ("skipped", "adaptive", "may_understate", "withheld", "repeatable", "value_withheld")
 _COUNTS = ("episodes", "max_pulls", "out_of_budget")
+_DOUBTS = ("declared_delta", "wrong_stops", "exceeds_delta", "sub_gaussian", "state_untested")
 _SETTINGS = ("instance", "budget", "noise", "coding", "seed")
 
 
@@ -46,6 +47,7 @@ def _record(results: Document, row: Row) -> Record:
     for figure in FIGURES:
         fields |= figure.fields(row)
     fields |= {each.observer: row.get(each.observer) for each in FIGURES if each.observer}
+    fields |= {key: row.get(key) for key in _DOUBTS}
     return {"agent": row["agent"], **point, **in_order(fields, _ORDER.split())}
 
 

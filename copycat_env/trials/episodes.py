@@ -1,5 +1,6 @@
 """Playing a range of episodes, with whichever driver suits the agent."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import repeat
@@ -8,6 +9,8 @@ import numpy as np
 
 from ..drivers.batch_agent import BatchAgent, plays_batches
 from ..drivers.batches import play_batch
+from ..drivers.protocol import Bound
+from ..drivers.regret_curves import regret_curve
 from ..drivers.rounds import play_rounds, thetas_of
 from ..drivers.streams import SCORED
 from ..inputs.arrays import Floats, Mask
@@ -21,8 +24,7 @@ from ..secrecy.scoring import LabelledEpisode
 
 _MANY_NUMBERS = 100_000  # in the arms; past this, reading them is the cost, so episodes share it
 _SHARING = 32
-_WEIGHED = 100  # scored episodes whose energy and regret curve are measured, from transcripts
-_CURVE = np.linspace(0, 1, 41)[1:]  # the shares of the budget at which that curve is taken
+_WEIGHED = 100  # scored episodes whose energy is measured, from transcripts
 
 
 @dataclass(slots=True)
@@ -39,8 +41,8 @@ class Outcome:
     altered: bool
     transcript: Transcript
     steps: int = 0  # the requests that were answered; of a batch, only if it was recorded
+    regret_curve: Floats | None = None  # of a scored episode that has a cumulative regret
     energy: float | None = None
-    regret_curve: Floats | None = None
 
     def labelled(self, phase: str) -> LabelledEpisode:
         """The transcript, labelled with its best arms, θ and means."""
@@ -52,8 +54,8 @@ class Outcome:
 class EpisodeRange:
     """Some episodes of one phase. `theta` is the true one, or None for the prior's.
 
-    For a batch agent it may have a row for each episode. An agent that asks for more than
-    `most_steps` is cut short.
+    For a batch agent it may have a row for each episode. An episode that passes the `bound` is
+    cut short.
     """
 
     problem: Problem
@@ -61,7 +63,7 @@ class EpisodeRange:
     phase: str
     numbers: range
     theta: Floats | None
-    most_steps: int | None = None
+    bound: Bound | None = None
 
     def play(self, agent: Agent, watched: bool = True) -> Iterator[Outcome]:
         """The outcomes, in order. A fault's row is the episode's place in the range."""
@@ -97,7 +99,7 @@ class EpisodeRange:
                     self.phase,
                     theta,
                     means,
-                    self.most_steps,
+                    self.bound,
                 )
             except PluginFault as fault:
                 fault.in_row(row)
@@ -110,18 +112,13 @@ class EpisodeRange:
             counts = best, rounds.recommendation, rounds.pulls, rounds.regret, rounds.altered
             seen = transcript if watched else unseen
             outcome = Outcome(number, theta, means, *counts, seen, len(rounds.batches))
-            yield self._weighed(outcome, transcript, energy) if is_weighed else outcome
+            if self.phase == SCORED and not math.isnan(rounds.regret):
+                outcome.regret_curve = regret_curve(rounds.batches, means, self.problem.budget)
+            outcome.energy = energy if is_weighed else None
+            yield outcome
 
     def _is_weighed(self, number: int) -> bool:
         return self.phase == SCORED and number < _WEIGHED
-
-    def _weighed(self, outcome: Outcome, seen: Transcript, energy: float | None) -> Outcome:
-        outcome.energy = energy
-        if not np.isnan(outcome.regret):
-            gaps = outcome.means.max() - outcome.means[seen.entry_arm]
-            clock, regrets = (np.append(0, x.cumsum()) for x in (seen.counts, seen.counts * gaps))
-            outcome.regret_curve = np.interp(_CURVE * self.problem.budget, clock, regrets)
-        return outcome
 
     def _energy(self, number: int, transcript: Transcript) -> float | None:
         """The mean squared length of a played vector, where the longest arm has 1."""
@@ -144,7 +141,7 @@ class EpisodeRange:
             self.phase,
             self.theta,
             is_recorded,
-            self.most_steps,
+            self.bound,
         )
         unseen = Transcript(self.problem.n_arms)
         counts = batch.recommendations, batch.pulls, batch.regrets, batch.altered
@@ -152,10 +149,10 @@ class EpisodeRange:
         columns = self.numbers, batch.thetas, batch.means, best_arms(batch.means), *listed
         transcripts = batch.transcripts() if is_recorded else [unseen] * len(self.numbers)
         outcomes = map(Outcome, *columns, repeat(unseen), repeat(len(batch.steps)))
-        for outcome, seen in zip(outcomes, transcripts, strict=True):
+        for outcome, seen, curve in zip(outcomes, transcripts, batch.regret_curves, strict=True):
             outcome.transcript = seen if watched else unseen
-            if is_recorded and self._is_weighed(outcome.number):
-                self._weighed(outcome, seen, self._energy(outcome.number, seen))
+            outcome.regret_curve = None if math.isnan(outcome.regret) else curve
+            outcome.energy = self._energy(outcome.number, seen)
             yield outcome
 
 

@@ -24,6 +24,7 @@ class Tally:
     strongest: dict[str, str] = field(default_factory=dict)
     episodes: int = 0
     errors: int = 0
+    wrong_stops: int = 0  # errors in episodes that ended before the budget did
     max_pulls: int = 0
     altered: int = 0
     observers: dict[str, SetTally] = field(default_factory=dict)
@@ -46,7 +47,7 @@ class Tally:
         """The tally that `to_json` stored."""
         read: dict[str, Any] = {
             "observers": {k: SetTally.from_json(sums) for k, sums in stored["observers"].items()},
-            "costs": Costs(**stored["costs"]),
+            "costs": Costs.from_json(stored["costs"]),
             "wrong": int(stored["wrong"], 16),
         }
         return cls(**stored | read)
@@ -60,12 +61,12 @@ class Tally:
         """Add how the agent did in these episodes."""
         means, named = np.array([x.means for x in outcomes]), [x.recommendation for x in outcomes]
         rows, pulls = np.arange(len(outcomes)), [each.pulls for each in outcomes]
-        wrong = int.from_bytes(
-            np.packbits(~best_arms(means)[rows, named], None, "little"), "little"
-        )
+        is_wrong = ~best_arms(means)[rows, named]
+        wrong = int.from_bytes(np.packbits(is_wrong, None, "little"), "little")
         self.wrong |= wrong << self.episodes
         self.episodes += len(outcomes)
         self.errors += wrong.bit_count()
+        self.wrong_stops += int(np.count_nonzero(is_wrong & np.less(pulls, budget)))
         regrets = means.max(axis=1) - means[rows, named]
         self.regret += float(regrets.sum())
         self.costs += Costs.of(outcomes, regrets, float(np.ptp(means, axis=1).max()), budget)
@@ -83,6 +84,7 @@ class Tally:
             strongest=later.strongest,
             episodes=self.episodes + later.episodes,
             errors=self.errors + later.errors,
+            wrong_stops=self.wrong_stops + later.wrong_stops,
             max_pulls=max(self.max_pulls, later.max_pulls),
             altered=self.altered + later.altered,
             observers=summed([self.observers, later.observers]),

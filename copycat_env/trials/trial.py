@@ -36,6 +36,7 @@ class DryRun:
     first: Outcome | None = None  # without its transcript
     draws_on_globals: bool = False
     seeds_globals: bool = False  # it draws on them, but seeds them itself first
+    untested: str | None = None  # why the test for kept state could not be finished
 
 
 @dataclass(frozen=True)

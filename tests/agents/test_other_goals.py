@@ -7,11 +7,20 @@ import numpy as np
 import pytest
 
 from copycat_agents import DPSE, LinGapE
-from copycat_env import Agent, CopycatError, Instance, Pulls, Unsuitable, benchmark, make_instance
+from copycat_env import (
+    Agent,
+    CopycatError,
+    Instance,
+    Pulls,
+    Unsuitable,
+    benchmark,
+    make_instance,
+    read_table,
+)
 from copycat_env.drivers.batches import play_batch
+from copycat_env.drivers.regret_curves import regret_curve
 from copycat_env.drivers.rounds import play_rounds
 from copycat_env.plugins import make_agent
-from copycat_env.trials.costs import _moments, _rare_interval
 from probes import margin
 
 
@@ -35,12 +44,20 @@ def test_cumulative_regret_agrees_with_other_peoples(agent, regret):
 def test_both_drivers_count_the_regret_that_the_transcript_shows(agent):
     problem, agent = make_instance("bernoulli,dim=4").problem(300), make_agent(agent)
     played = [play_rounds(problem, agent, 0, n) for n in range(5)]
-    found = [(each.regret, each.means, each.transcript()) for each in played]
+    found = [
+        (x.regret, regret_curve(x.batches, x.means, 300), x.means, x.transcript()) for x in played
+    ]
     if hasattr(agent, "play_batch"):
         batch = play_batch(problem, agent, 0, range(5))
-        found += zip(batch.regrets, batch.means, batch.transcripts(), strict=True)
-    for regret, means, seen in found:
+        found += zip(
+            batch.regrets, batch.regret_curves, batch.means, batch.transcripts(), strict=True
+        )
+    for regret, curve, means, seen in found:
         assert regret == pytest.approx(seen.arm_counts @ (means.max() - means))
+        by_pull = np.append(0, (means.max() - means)[seen.entry_arm.repeat(seen.counts)].cumsum())
+        assert curve == pytest.approx(
+            np.interp(np.arange(1, 41) * 7.5, range(len(by_pull)), by_pull)
+        )
 
 
 class Stopper(Agent):
@@ -61,7 +78,9 @@ def test_the_figures_of_a_known_learner(tmp_path):
     assert row["pulls_quantiles"] == pytest.approx([10, 50, 90], abs=3)
     assert row["out_of_budget"] == pytest.approx(0.01, abs=margin(0.01, 4100))
     assert row["regret_interval"] == pytest.approx(2 * np.array(row["error_interval"]), rel=0.02)
-    assert row["regret_curve"][19] == pytest.approx(2 * 37.75, abs=13)  # E min(pulls, 50)
+    low, high = row["regret_curve_interval"][19]
+    assert high - low < 3
+    assert row["regret_curve"][19] == pytest.approx(2 * 37.75, abs=high - low)  # E min(pulls, 50)
     assert coded["cumulative_regret"] is None and coded["out_of_budget"] == 1
     assert "Stopper stops early" in str(results) and "weighing stops" not in str(results)
     assert {"report-regret.pdf", "report-pulls.pdf"} <= {file.name for file in tmp_path.iterdir()}
@@ -69,13 +88,39 @@ def test_the_figures_of_a_known_learner(tmp_path):
     assert results.to_frame().pulls_50[0] == row["pulls_quantiles"][1]
 
 
-@pytest.mark.parametrize("rate", [0.001, 0.01, 0.5])
-def test_the_interval_of_simple_regret_covers_even_where_errors_are_rare(rate):
-    rng = np.random.default_rng(0)
-    samples = (rng.random((1000, 500)) < rate) * rng.random((1000, 500))
-    intervals = np.array([_rare_interval(_moments(each), 1.0) for each in samples])
-    covered = (intervals[:, 0] <= rate / 2) & (rate / 2 <= intervals[:, 1])
-    assert covered.mean() > 0.95 - margin(0.05, 1000)
+class Hasty(Stopper):
+    def __init__(self, delta):
+        self.declared_delta = delta
+
+
+def test_a_declared_delta_is_checked():
+    game = {"instance": Instance(np.eye(2), [3, 1]), "budget": 100, "episodes": 2000}
+    results = benchmark({"true": Hasty(0.1), "false": Hasty(0.05)}, [], **game)
+    assert [row["exceeds_delta"] for row in results["results"]] == [False, True]
+    assert "false breaks its guarantee" in str(results) and "true breaks" not in str(results)
+    assert results.to_frame().wrong_stops[0] == pytest.approx(198, abs=2000 * margin(0.1, 2000))
+    with pytest.raises(CopycatError, match="declared_delta of Hasty is '5%'"):
+        benchmark(Hasty("5%"), [], **game)
+
+
+def test_errors_at_the_end_of_the_budget_break_no_guarantee():
+    row = row_of("lingape,delta=0.001", instance="duel,dim=4", budget=40, episodes=200)
+    assert row["errors"] > 20 and (row["wrong_stops"], row["exceeds_delta"]) == (0, False)
+
+
+def test_rare_purchases_void_a_sub_gaussian_guarantee():
+    revenue = np.zeros((6, 2000))
+    revenue[:, :10] = revenue[0, :30] = 49
+    table = {"variant": np.repeat(list("ABCDEF"), 2000), "revenue": revenue.ravel()}
+    game = {"instance": read_table(table, "revenue", arm="variant"), "budget": 300}
+    results = benchmark("lingape,delta=0.001", [], **game, episodes=500)
+    assert results["results"][0]["exceeds_delta"] and "sub-Gaussian" in str(results)
+
+
+@pytest.mark.parametrize(("arms", "share"), [(2, 1 / 2), (3, 1 / 3), (4, 2 / 3)])
+def test_peace_spends_only_the_rounds_that_it_needs(arms, share):
+    row = row_of("peace", instance=f"independent,dim={arms}", budget=600, episodes=3)
+    assert row["mean_pulls"] == pytest.approx(600 * share)
 
 
 @pytest.mark.slow
@@ -124,6 +169,12 @@ def test_the_epochs_of_dp_se_are_the_papers():
         assert seen.counts.tolist() == [length(3, 1, epsilon)] * 3 + [length(2, 2, epsilon)] * 2
     seen = next(play_batch(problem, DPSE(0.01), 0, range(1), theta=theta).transcripts())
     assert seen.counts[0] == length(3, 1, 0.01) > 10 * length(3, 1, 1)
+
+
+def test_dp_se_plays_an_epoch_that_is_shorter_than_the_last():
+    arms = Instance(np.eye(600), [0.9, 0.85] + [0.1] * 598, rewards="bernoulli")
+    batch = play_batch(arms.problem(10**10), DPSE(0.01, 0.5), 0, range(3), theta=arms.theta)
+    assert batch.pulls.max() < 10**7 and not batch.recommendations.any()
 
 
 def test_dp_se_adds_laplace_noise_and_spends_a_budget_that_is_too_short():

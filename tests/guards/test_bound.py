@@ -35,13 +35,40 @@ class PatientBatch(BatchAgent):
         return totals.argmax(axis=1)
 
 
-def test_a_learner_that_would_not_stop_is_cut_short_with_a_note(capsys):
+def test_a_learner_that_would_not_stop_on_equal_arms_is_tested_where_it_does():
     (row,) = benchmark(Patient(), [], **GAME)["results"]
     assert (row["errors"], row["max_pulls"], row["repeatable"]) == (0, 2, True)
-    assert "Patient changes self.played as it plays, and does not stop" in capsys.readouterr().err
+    assert "state_untested" not in row
 
 
-def test_so_is_a_batch():
+class Picky(Agent):
+    """Stops only on rewards like the game's own."""
+
+    def play(self, problem, rng):
+        while np.abs((yield Pulls.of_arms([0, 1]))).max() > 1:
+            pass
+        return 0
+
+
+def test_one_that_is_cut_short_has_not_passed():
+    results = benchmark(Picky(), [], **GAME)
+    assert "did not stop" in results["results"][0]["state_untested"]
+    assert "could not be finished for Picky" in " ".join(str(results).split())
+
+
+def test_few_steps_cannot_spend_the_budget_either():
+    class Doubling(Agent):
+        def play(self, problem, rng):
+            for length in 2 ** np.arange(28):
+                assert length < 10**5
+                if np.ptp(means := (yield Pulls.of_arms([0, 1], length))):
+                    break
+            return int(means.argmax())
+
+    assert "state_untested" not in benchmark(Doubling(), [], **GAME)["results"][0]
+
+
+def test_a_batch_is_cut_short_too():
     (row,) = benchmark(PatientBatch(), [], **GAME)["results"]
     assert (row["errors"], row["max_pulls"], row["repeatable"]) == (0, 2, True)
 

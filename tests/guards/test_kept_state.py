@@ -1,5 +1,8 @@
 """An agent that learns across episodes is refused, and one that only does not repeat is marked."""
 
+import functools
+import math
+
 import numpy as np
 import pytest
 
@@ -161,3 +164,61 @@ def logged(memory, means):
 def test_the_loud_rewards_do_not_reach_the_users_own_log():
     benchmark(Keeper(logged, is_global=True), [], instance=INSTANCES[0], **GAME)
     assert len(GLOBAL["log"]) == 200 + 3 * 12 and max(GLOBAL["log"]) < 6
+
+
+@functools.cache
+def totals_for(n_arms):
+    return np.zeros(n_arms)
+
+
+def in_a_cache(memory, means):
+    totals_for(len(means))[:] += means
+    return totals_for(len(means))
+
+
+class InAFile:
+    def __init__(self, path):
+        self.path = str(path)
+
+    def __call__(self, memory, means):
+        with open(self.path, "ab") as file:
+            file.write(means.tobytes())
+        return np.fromfile(self.path).reshape(-1, len(means)).sum(axis=0)
+
+
+@pytest.mark.parametrize("instance", [*INSTANCES, "bernoulli,dim=4"])
+@pytest.mark.parametrize("place", ["cache", "file"])
+def test_state_that_no_variable_shows_is_refused_too(instance, place, tmp_path):
+    totals_for.cache_clear()
+    recall = in_a_cache if place == "cache" else InAFile(tmp_path / "rewards")
+    with pytest.raises(PluginFault, match="keeps state between episodes"):
+        benchmark(Keeper(recall), [], instance=instance, **GAME)
+
+
+def exponential(memory, means):
+    weights = memory.get("weights", 1) * np.array([math.exp(each) for each in means])
+    memory["weights"] = weights / weights.sum()
+    return weights
+
+
+def silently_exponential(memory, means):
+    memory["weights"] = weights = memory.get("weights", 1) * np.exp(means)
+    weights /= weights.sum()
+    return weights
+
+
+@pytest.mark.parametrize("recall", [exponential, silently_exponential])
+def test_an_overflow_is_no_pass(recall):
+    with pytest.raises(PluginFault, match="keeps state"):
+        benchmark(Keeper(recall), [], instance=INSTANCES[0], **GAME)
+    settled = Keeper(recall)
+    settled.memory["weights"] = np.array([1.0, 0, 0, 0])  # no mild reward moves it any more
+    (row,) = benchmark(settled, [], instance=INSTANCES[0], **GAME)["results"]
+    assert "failed on the test's rewards" in row["state_untested"]
+
+
+def test_a_sum_of_a_long_run_is_tipped():
+    veteran = Keeper(summed)
+    veteran.memory["sum"] = 20_000 * np.array([1, 0.8, 0, 0])
+    with pytest.raises(PluginFault, match="keeps state"):
+        benchmark(veteran, [], instance=INSTANCES[0], **GAME)
