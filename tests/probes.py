@@ -35,6 +35,18 @@ AGENTS = [
     "peace",
 ]
 BATCH_AGENTS = ["ucb-e", "thompson", "top-two", "bayes-gap", "ucb1", "lingape"]
+# Intervals that have been widened since a release stored them.
+WIDENED = (
+    "equivocation_interval",
+    "leaked_interval",
+    "regret_interval",
+    "cumulative_regret_interval",
+)
+# NumPy may change any stream, and 2.5 changes the binomial's. Counts were pinned on this one.
+AS_PINNED = pytest.mark.skipif(
+    np.random.default_rng(0).binomial(5000, 0.3, 100_000).sum() != 150000204,
+    reason="this NumPy draws other binomial numbers than the one on which the counts were pinned",
+)
 
 
 def copy_of_the_project(folder):
@@ -61,6 +73,13 @@ def holds(new, old):
     if isinstance(old, list):
         return len(new) == len(old) and all(map(holds, new, old))
     return new == pytest.approx(old, rel=1e-4, abs=1e-4) if isinstance(old, float) else new == old
+
+
+def without(stored, *keys):
+    """A stored document without these keys, at any depth."""
+    if isinstance(stored, dict):
+        return {key: without(value, *keys) for key, value in stored.items() if key not in keys}
+    return [without(each, *keys) for each in stored] if isinstance(stored, list) else stored
 
 
 def lost_names(modules):

@@ -44,5 +44,6 @@ def check_repeats(
             findings.fail(
                 Rule.SEEDED,
                 "The same episode twice gave different results, though no attribute changed; "
-                "draw from the rng argument, not from a generator of your own or the clock.",
+                "draw from the rng argument, not from a generator of your own or the clock, and "
+                "keep no state in a cache or a file.",
             )

@@ -16,9 +16,12 @@ def add_table_arguments(parser: ArgumentParser) -> None:
     add = Flags(parser.add_argument_group("your own table", _COLUMNS))
     add.text("--table FILE", "a text, xlsx, xls or ods file; a row is an arm, or see --arm")
     add.text("--response COLUMN", "what to maximise (none: theta comes from the prior)")
-    add.several("--arm A,B,...", "the treatment, if a row is a user or plot")
+    add.several("--arm A,B,...", "the treatment, if a row is a user, a plot or an arm's summary")
     add.text(
         "--trials COLUMN", "with --arm: the number of trials, if the response counts successes"
+    )
+    add.text(
+        "--sd COLUMN", "with --arm: each arm's standard deviation, if the response is its mean"
     )
     add.several("--features A,B,...", "the arms' features (every usable column)")
     add.several("--exclude A,B,...", "leave these columns out")

@@ -240,7 +240,7 @@ FIGURES = [
         is_usual=lambda rows: False,
         alias="regret",
     ),
-    CUMULATIVE_REGRET := Figure(
+    Figure(
         "cumulative_regret",
         "cumulative regret",
         "cost",

@@ -2,8 +2,9 @@
 
 import json
 import os
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,27 +13,50 @@ from .upgrade import upgrade
 
 FORMAT = 1  # of results, views and logs
 RUN_FORMAT = 4  # of run.json
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)  # seconds, before a refused renaming is tried again
 
 
 def write_whole(path: Path, text: str | bytes | Iterator[str]) -> None:
     """Replace `path` with `text`, or its pieces. Whatever happens, it holds the old or the new."""
     draft = path.with_name(f".{path.name}.draft")
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with draft.open("wb") as file:
-                for x in [text] if isinstance(text, str | bytes) else text:
-                    file.write(x.encode(errors="backslashreplace") if isinstance(x, str) else x)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        _write_draft(draft, text)
     except OSError as error:
         raise CopycatError(
             f"cannot write {path}: {error.strerror}. What was saved before is safe; "
             "mend that and run the same command again"
         ) from None
+    try:
+        move(draft, path)
+    except OSError as error:
+        raise CopycatError(
+            f"cannot write {path}: {error.strerror}. What was saved before is safe, and the new "
+            f"contents are in {draft.name}; close any program that has the file open, and run the "
+            "same command again"
+        ) from None
+
+
+def _write_draft(draft: Path, text: str | bytes | Iterator[str]) -> None:
+    draft.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with draft.open("wb") as file:
+            for x in [text] if isinstance(text, str | bytes) else text:
+                file.write(x.encode(errors="backslashreplace") if isinstance(x, str) else x)
+            file.flush()
+            os.fsync(file.fileno())
+    except BaseException:
+        draft.unlink(missing_ok=True)
+        raise
+
+
+def move(source: Path, target: Path) -> None:
+    """Rename a file over any other. Windows refuses while a scanner or an indexer has one open."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def write_document(

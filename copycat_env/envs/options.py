@@ -15,6 +15,7 @@ from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import real
 from ..instances.catalogue import make_instance
 from ..instances.instance import Instance
+from ..instances.stored import instance_from_json
 from ..model.coding import Action
 from ..model.problem import Problem
 from ..model.transcript import Transcript
@@ -47,6 +48,8 @@ def instance_from(
     if arms is None:
         if theta is not None:
             raise CopycatError("theta needs arms to go with it; give both")
+        if isinstance(instance, dict):  # from a spec's JSON
+            return instance_from_json(instance)
         return make_instance("duel" if instance is None else instance)
     if instance is not None:
         raise CopycatError("give either instance or arms, not both")

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ..inputs.arrays import Floats
 from ..inputs.labels import printable
 from ..model.transcript import Transcript
+from ..typesetting.terminal import encodable
 from .options import Game
 
 _MOST_ARMS = 20
@@ -38,7 +39,7 @@ def _text(title: str, labels: list[str], estimates: Floats, errors: Floats, coun
     for label, estimate, error, count in zip(labels, estimates, errors, counts, strict=True):
         bar = "#" * round(20 * count / max(counts.max(), 1))
         lines.append(f"{label:>{width}} | {estimate:10.3g} ± {error:<9.2g} | {count:7.6g} {bar}")
-    return "\n".join(line.rstrip() for line in lines) + "\n"
+    return encodable("\n".join(line.rstrip() for line in lines) + "\n")
 
 
 def _image(

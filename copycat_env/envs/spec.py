@@ -9,6 +9,7 @@ from gymnasium.envs.registration import EnvSpec
 
 from ..inputs.errors import CopycatError
 from ..instances.instance import Instance
+from ..instances.stored import instance_to_json
 
 
 class ArraySpec(EnvSpec):
@@ -22,6 +23,8 @@ class ArraySpec(EnvSpec):
                 noise = instance.noise if options.get("noise") is None else options["noise"]
                 options |= {"arms": plain.arms, "theta": plain.theta, "noise": noise}
                 del options["instance"]
+            elif stored := instance_to_json(instance):
+                options["instance"] = stored
         listed = {name: _listed(name, value) for name, value in options.items()}
         return replace(EnvSpec(**_arguments(self)), kwargs=listed).to_json()
 
@@ -51,9 +54,9 @@ def _arguments(spec: Any) -> dict[str, Any]:
 
 
 def _listed(name: str, value: object) -> object:
-    array = np.asarray(value)
-    if isinstance(value, str | None):
+    if isinstance(value, str | None) or (name == "instance" and isinstance(value, dict)):
         return value
+    array = np.asarray(value)
     if array.dtype.kind not in "fiub":
         raise NoJSON(
             f"the option {name} is a {type(value).__name__}, which JSON cannot hold; "

@@ -25,6 +25,7 @@ from ..sheets.table import Choice, Choices, counted
 from .blind import fits_prior, logged_prior
 from .columns import Layout
 from .cross_fitting import FOLDS, cross_fitted
+from .doubts import foreknowledge
 from .groups import groups_of
 from .json_lines import Log, is_json_lines, read_log
 from .tables import read_log_table
@@ -91,8 +92,9 @@ def audit(
     try:
         warnings = [*log.warnings, *_check_episodes(log, file, coverage)]
         warnings += _check_groups(log, groups := groups_of(log.episodes, log.groups))
+        warnings += foreknowledge(log.episodes, groups)
     except CopycatError as error:
-        raise CopycatError(f"{error}{log.guesses}") from None
+        raise CopycatError(f"{log.guesses}{error}") from None
     _keep_means_of_all_or_none(log)
     budget = max(1, *(each.transcript.n_pulls for each in log.episodes))
     problem = log.instance.problem(budget)

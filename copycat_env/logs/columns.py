@@ -18,6 +18,7 @@ _NAMES = {
     "subject participant experiment subj sub ppt pid worker user player animal mouse rat "
     "block game problem task",
     "subject": "subject participant subj sub ppt pid worker player animal mouse rat",
+    "schedule": "schedule rewardschedule payoffschedule payoffstructure payoffgroup condition",
     "step": "step t timestep round pull iteration iter turn period globalstep trial",
     "time": "time timestamp datetime date createdat",
     "learner": "algorithm algo alg agent policy learner method strategy",
@@ -54,11 +55,13 @@ class ColumnFinder:
 
     @property
     def guesses(self) -> str:
-        """Words for the end of an error, since a wrong guess may be its real cause."""
+        """Words for the start of an error, since a wrong guess may be its real cause."""
         listed = [
             f"--{role} {','.join(c.name for c in own)}" for role, own in self._guessed.items()
         ]
-        return f" (Guessed from the names, and perhaps wrong: {' '.join(listed)})" * bool(listed)
+        return f"guessed from the names, and perhaps wrong: {' '.join(listed)}. Read so, " * bool(
+            listed
+        )
 
     def named(self, role: str, *more: str, also: Sequence[Column] = ()) -> list[Column]:
         """The columns, free or among `also`, whose names suit a part, the likeliest first."""
@@ -112,7 +115,7 @@ class ColumnFinder:
     def _likeliest_run(self, step: Column | None, best: Choices | None) -> list[Column]:
         """The first column, or else pair of them, whose rows could each be one run's."""
         steps = [step] if step else self.named("step")
-        named = self.named("run", "trial")
+        named = self.named("run", "id", "trial")
         varied = [each for each in named if len(Labels.of([each]).names) > 1]
         # "trial" names a run in simulations and a step in studies of people, so it comes last.
         singles = [each for each in varied if each not in steps[:1]]

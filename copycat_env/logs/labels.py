@@ -1,13 +1,14 @@
 """The labels of runs and arms in a log that is a table."""
 
 import re
-import unicodedata
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
 from ..inputs.arrays import Ints
-from ..sheets.cells import Cell, is_missing, text_of
+from ..sheets.cells import Cell, is_missing_label, likeness, text_of
 from ..sheets.table import Column
 
 JOINER = " / "  # between the parts of a label that several columns make
@@ -25,11 +26,7 @@ class Labels:
     @classmethod
     def of(cls, columns: list[Column]) -> "Labels":
         """The labels that these columns make together, in order of first appearance."""
-        texts = []
-        for column in columns:
-            cells = [*map(str, column.cells)]  # as a key, NaN would not equal itself
-            label_of = {cell: label(cell) for cell in set(cells)}
-            texts.append([label_of[cell] for cell in cells])
+        texts = [list(map(cache(label), column.cells)) for column in columns]
         rows = [JOINER.join(row) if all(row) else "" for row in zip(*texts, strict=True)]
         names = [each for each in dict.fromkeys(rows) if each]
         places = {"": -1} | {name: place for place, name in enumerate(names)}
@@ -37,6 +34,7 @@ class Labels:
 
     def without(self, unwanted: list[str]) -> "Labels":
         """The same, with these labels taken as missing."""
+        unwanted = list(map(speller(self.names), unwanted))
         is_kept = np.array([name not in unwanted for name in self.names], dtype=bool)
         places = np.append(np.where(is_kept, is_kept.cumsum() - 1, -1), -1)
         return Labels([name for name in self.names if name not in unwanted], places[self.places])
@@ -51,13 +49,33 @@ class Labels:
 
 
 def label(cell: Cell) -> str:
-    """The cell's text, or nothing if it is missing. A whole number has one spelling."""
+    """The cell's text, or nothing if it is missing."""
     text = text_of(cell)
-    if whole := re.fullmatch(r"(-?)0*(\d+)(?:\.0+|,0)?", text):
-        return whole[1] + unicodedata.normalize("NFKC", whole[2])
-    return "" if is_missing(text) and not DOUBTFUL.fullmatch(text) else text
+    return "" if is_missing_label(text) and not DOUBTFUL.fullmatch(text) else text
 
 
-def arm_order(name: str) -> tuple[int, str]:
+def alike(labels: Iterable[str]) -> dict[str, list[str]]:
+    """The labels, grouped where they may be meant as one."""
+    groups: dict[str, list[str]] = {}
+    for each in labels:
+        groups.setdefault(_likeness(each), []).append(each)
+    return groups
+
+
+def speller(known: Iterable[str]) -> Callable[[str], str]:
+    """What spells a label as another column does, where one has 7.0 and the other 007, say.
+
+    A label stays as it is if that column has none like it, or several.
+    """
+    groups = alike(known)
+    return lambda name: same[0] if len(same := groups.get(_likeness(name), [])) == 1 else name
+
+
+def _likeness(name: str) -> str:
+    return JOINER.join(map(likeness, name.split(JOINER)))
+
+
+def arm_order(name: str) -> tuple[int, str, str]:
     """A key that sorts arms by number, or else by name."""
-    return len(name) * name.isdecimal(), name
+    number = likeness(name)
+    return (len(number), number, name) if number.isdecimal() else (0, name, name)

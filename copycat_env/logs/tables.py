@@ -1,9 +1,9 @@
 """Reading a log that is a table, with a row for each pull. docs/audit.md gives the format."""
 
 import os
-from collections import Counter
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -17,13 +17,13 @@ from ..instances.tables.reading import names_among
 from ..model.pulls import Pulls
 from ..model.transcript import Transcript
 from ..secrecy.scoring import LabelledEpisode
-from ..sheets.cells import key_of, quoted
+from ..sheets.cells import key_of, likeness, quoted
 from ..sheets.intake import blaming, from_source
-from ..sheets.table import Choice, Choices, Column, Table, counted, long_rows, some
+from ..sheets.table import MERGED, Choice, Choices, Column, Table, counted, long_rows, some
 from .columns import ColumnFinder, Layout
 from .doubts import doubts_about, related_runs
 from .json_lines import Log
-from .labels import DOUBTFUL, JOINER, Labels, arm_order, label
+from .labels import DOUBTFUL, JOINER, Labels, alike, arm_order, label, speller
 from .order import in_order
 from .truth import (
     WHY_TRUE,
@@ -69,10 +69,14 @@ def read_log_table(source: object, layout: Layout) -> Log:
         arms, is_best, doubts = _arms(pulled, [winners[run] for run in names], origin)
         group_columns = table.find_all(layout.group or [])
         groups = _one_for_each(group_columns, runs, names) if group_columns else None
-        warnings += [*_skipped(runs, pulled, blanks, len(names)), *doubts]
+        warnings += [
+            *_skipped(runs, pulled, blanks, len(names)),
+            *doubts,
+            *_on_twins(names, "runs"),
+        ]
         warnings += doubts_about(finder, run_columns, arms, is_best)
         if not group_columns:
-            warnings += related_runs(finder, [*run_columns, *joined], runs, winners)
+            warnings += related_runs(finder, run_columns, joined, runs, winners)
     places = np.array([arms.index(each) for each in pulled.names])[pulled.places[order]]
     sequences = np.split(places, lengths.cumsum()[:-1])
     episodes = [
@@ -116,7 +120,7 @@ def _opened(
         try:
             yield finder, name
         except CopycatError as error:
-            raise CopycatError(f"{error}{finder.guesses}") from None
+            raise CopycatError(f"{finder.guesses}{error}") from None
 
 
 def _codes(given: Choices | None) -> list[str]:
@@ -131,7 +135,7 @@ def _runs(table: Table, columns: list[Column]) -> Labels:
     if np.mean(runs.places < 0) > _MOST_RUNLESS:
         row = int(np.argmax(runs.places < 0))
         column = next((c for c in columns if Labels.of([c]).places[row] < 0), columns[0])
-        raise table.fault(column, row, "is missing; fill it in on every row")
+        raise table.fault(column, row, f"is missing, {MERGED}")
     return runs
 
 
@@ -157,7 +161,8 @@ def _winners_in_table(
         by_key, means, origin = winners_of(finder, best, rows, arms, _codes(layout.missing), True)
         if len(best) == 1:
             refuse_false_ties([each for each in others if each not in best], rows, by_key, joined)
-    key_of_run = list(zip(runs.names, _one_for_each(joined, runs, runs.names), strict=True))
+    own_keys = map(speller(rows.names), _one_for_each(joined, runs, runs.names))
+    key_of_run = list(zip(runs.names, own_keys, strict=True))
     winners = {run: by_key[key] for run, key in key_of_run if key in by_key}
     means = {run: means[key] for run, key in key_of_run if key in means}
     return winners, means, f"{origin} of {name}, joined on {some(joined)}", joined
@@ -180,9 +185,8 @@ def _arms(
     pulled: Labels, winners: list[list[str]], origin: str
 ) -> tuple[list[str], Mask, list[str]]:
     """All the arms, which of them are best in each run, and any warnings."""
-    spelling = {key_of(name): name for name in pulled.names}
-    spelling |= {name: name for name in pulled.names}
-    winners = [[spelling.get(w, spelling.get(key_of(w), w)) for w in each] for each in winners]
+    spell = cache(speller(pulled.names))
+    winners = [list(map(spell, each)) for each in winners]
     named = {name for each in winners for name in each}
     arms = sorted({*pulled.names, *named}, key=arm_order)
     if len(arms) > MAX_DIM or len(arms) * len(winners) > MAX_LOG_CELLS:
@@ -190,9 +194,10 @@ def _arms(
             f"{len(arms):,} arms are too many for {len(winners):,} runs in a table; check that "
             "--arm (arm=) is the right column, or write the log as JSON Lines, with its arms"
         )
-    unpulled = [name for name in arms if name not in spelling]
-    numbers = {int(name) for name in named} if all(map(str.isdecimal, named)) else set()
-    is_shifted = numbers and any({str(n + by) for n in numbers} <= set(spelling) for by in (1, -1))
+    unpulled = [name for name in arms if name not in pulled.names]
+    keys, pulled_keys = set(map(likeness, named)), set(map(likeness, pulled.names))
+    numbers = set(map(int, keys)) if all(map(str.isdecimal, keys)) else set()
+    is_shifted = numbers and any({str(n + by) for n in numbers} <= pulled_keys for by in (1, -1))
     if unpulled and (is_shifted or 2 * len(unpulled) > len(named)):
         raise CopycatError(
             f"{origin} names arms that no run ever pulls: {some(unpulled)}; name the arms in one "
@@ -206,7 +211,9 @@ def _arms(
     is_best, place = np.zeros((len(winners), len(arms)), bool), {a: n for n, a in enumerate(arms)}
     for row, each in zip(is_best, winners, strict=True):
         row[[place[name] for name in each]] = True
-    keys = Counter(map(key_of, arms))
-    if twins := [quoted(name) for name in arms if keys[key_of(name)] > 1]:
-        warnings.append(f"{some(twins)} are taken as different arms; if not, spell them alike.")
-    return arms, is_best, warnings
+    return arms, is_best, warnings + _on_twins(arms, "arms")
+
+
+def _on_twins(labels: list[str], what: str) -> list[str]:
+    twins = [quoted(name) for same in alike(labels).values() if len(same) > 1 for name in same]
+    return [f"{some(twins)} are taken as different {what}; if not, spell them alike."] * bool(twins)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..inputs.errors import CopycatError
 from ..model.verdict import best_arms
-from ..sheets.cells import key_of, quoted
+from ..sheets.cells import key_of, likeness, quoted
 from ..sheets.table import Choices, Column, Table, some
 from .columns import ColumnFinder, plain_name
 from .labels import DOUBTFUL, Labels, arm_order
@@ -139,7 +139,7 @@ def _arms_of(columns: list[Column], arms: list[str]) -> list[str]:
     arms = _surely(arms)
     if set(arms) <= set(found):  # a column that is left over is of an arm that is never pulled
         return [arm or number for arm, number in zip(found, numbers, strict=True)]
-    if len(columns) == len(arms) and all(map(str.isdecimal, arms)):
+    if len(columns) == len(arms) and all(likeness(arm).isdecimal() for arm in arms):
         are_numbered = len(set(numbers)) == len(numbers)
         places = sorted(range(len(arms)), key=lambda n: int(numbers[n]) if are_numbered else n)
         in_order = dict(zip(places, sorted(arms, key=arm_order), strict=True))
@@ -157,8 +157,8 @@ def _surely(arms: list[str]) -> list[str]:
 
 def _names(column: Column, arm: str) -> bool:
     """Whether the arm is the last number in the column's name, or its start, or its end."""
-    if arm.isdecimal():
-        return [int(each) for each in re.findall(r"\d+", column.name)[-1:]] == [int(arm)]
+    if (number := likeness(arm)).isdecimal():
+        return [int(each) for each in re.findall(r"\d+", column.name)[-1:]] == [int(number)]
     words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", column.name).split()
     starts = [_plain("".join(words[:n])) for n in range(1, len(words))]
     return _plain(arm) in starts or plain_name(column).endswith(_plain(arm))

@@ -158,6 +158,18 @@ class Relabelled(Shuffled):
 
 
 @dataclass(frozen=True)
+class Summarised(Shuffled):
+    """A trial's arms at random places. Each of the ascending entries has a standard deviation."""
+
+    deviations: tuple[float, ...] = field(repr=False)
+
+    @property
+    def digest(self) -> str:
+        """Of the standard deviations."""
+        return hashlib.sha256(repr(self.deviations).encode()).hexdigest()[:16]
+
+
+@dataclass(frozen=True)
 class Between(Prior):
     """Independent entries, uniform from `low` to `high`."""
 

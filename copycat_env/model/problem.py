@@ -26,10 +26,11 @@ class Problem(ReadOnly):
         arms: a row for each arm (the paper's a(i)).
         budget: the number of pulls (T).
         noise: the standard deviation of one pull's noise. For Bernoulli rewards it is their
-            sub-Gaussian scale, 1/2; for empirical ones, the largest standard deviation of an arm.
+            sub-Gaussian scale, 1/2; for a trial's arms, the largest of their standard deviations.
         coding: "linear", "sums", "bounded" or "none".
         prior: `prior.sample(rng)` draws a θ, and `prior.scale` is the size of a typical mean.
-        rewards: "gaussian", "bernoulli", or "empirical" for the responses of a trial's rows.
+        rewards: "gaussian" or "bernoulli"; or from a trial's table, "empirical" for the responses
+            of its rows, and "heteroscedastic" for Gaussian ones with an sd for each arm.
 
     Attributes:
         arms, budget, noise, coding, prior, rewards: as above.

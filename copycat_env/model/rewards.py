@@ -10,7 +10,7 @@ import numpy as np
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, unknown
 from .pools import Pools
-from .priors import Prior, Relabelled
+from .priors import Prior, Relabelled, Summarised
 
 
 class RewardModel(ABC):
@@ -118,11 +118,40 @@ class EmpiricalRewards(RewardModel):
         return found.reshape(np.shape(means))[()]
 
 
+class HeteroscedasticRewards(RewardModel):
+    """Gaussian rewards, with a standard deviation for each arm. That is found by the arm's mean."""
+
+    title = "heteroscedastic Gaussian"
+    is_sub_gaussian = True
+
+    def __init__(self, prior: Summarised) -> None:
+        self._means, self._deviations = np.array(prior.entries), np.array(prior.deviations)
+
+    @classmethod
+    def of(cls, noise: float, prior: Prior) -> RewardModel:
+        assert isinstance(prior, Summarised)
+        return cls(prior)
+
+    def variates(self, rng: np.random.Generator, size: int | None = None) -> Any:
+        return rng.standard_normal(size)
+
+    def rewards(self, means: Any, variates: Any) -> Any:
+        deviations = self._deviations.take(self._means.searchsorted(means), mode="clip")
+        rewards = means + variates * deviations
+        return rewards if np.ndim(means) else float(rewards)
+
+    def averages(self, means: Any, counts: Any, rng: np.random.Generator) -> Any:
+        return self.rewards(means, rng.standard_normal(np.shape(counts)) / np.sqrt(counts))
+
+
 _KINDS: dict[str, type[RewardModel]] = {
     "gaussian": GaussianRewards,
     "bernoulli": BernoulliRewards,
     "empirical": EmpiricalRewards,
+    "heteroscedastic": HeteroscedasticRewards,
 }
+# These priors hold what their kind of rewards draws on, and no other kind goes with them.
+_OWN_KINDS: dict[type, str] = {Relabelled: "empirical", Summarised: "heteroscedastic"}
 
 
 def reward_kind(name: str) -> type[RewardModel]:
@@ -133,9 +162,9 @@ def reward_kind(name: str) -> type[RewardModel]:
 
 
 def check_rewards(name: object, prior: object) -> type[RewardModel]:
-    """The kind that a user named. Only a trial's prior has the responses for empirical rewards."""
-    has_pools = isinstance(prior, Relabelled)
-    known = [key for key, kind in _KINDS.items() if (kind is EmpiricalRewards) == has_pools]
+    """The kind that a user named. Some come only with the prior of a trial's table."""
+    own = _OWN_KINDS.get(type(prior))
+    known = [own] if own else [key for key in _KINDS if key not in _OWN_KINDS.values()]
     if not isinstance(name, str) or name not in known:
         raise unknown("kind of rewards", name, known)
     return _KINDS[name]

@@ -1,7 +1,6 @@
 """What is said under a table of results."""
 
 from ..documents.figures import (
-    CUMULATIVE_REGRET,
     ENERGY,
     FIGURES,
     INFORMATION,
@@ -211,7 +210,8 @@ def _on_regret(results: Document) -> list[str]:
         "The interval of cumulative regret does not allow for rare episodes that are worse than "
         "any seen."
     )
-    return [note] if CUMULATIVE_REGRET.is_usual(played_rows(results)) else []
+    bands = [row.get("regret_curve_interval") for row in played_rows(results)]
+    return [note] if bands and all(bands) else []
 
 
 def _on_stopping(results: Document) -> list[str]:

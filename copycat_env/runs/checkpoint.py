@@ -11,7 +11,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypedDict
 
-from ..documents.files import RUN_FORMAT, blamed_on, read_document, write_document
+from ..documents.files import RUN_FORMAT, blamed_on, move, read_document, write_document
 from ..documents.shapes import RunSettings
 from ..guards.determinism import Fingerprint
 from ..inputs.errors import CopycatError
@@ -187,7 +187,7 @@ class Checkpoint(Ledger):
             shutil.copy(self._path, aside)
             sheet = [*self._folder.glob(SHEET)] if self.keeps_episodes else []
             for file in outputs_in(self._folder) + sheet:  # or they would pass for the new work's
-                file.rename(aside / file.name)
+                move(file, aside / file.name)
         except OSError as error:
             raise CopycatError(
                 f"cannot keep the old files in {aside}: {error.strerror}; mend that and run again"

@@ -80,18 +80,25 @@ class SetTally:
     def __add__(self, other: "SetTally") -> "SetTally":
         return SetTally(**{key: own + getattr(other, key) for key, own in vars(self).items()})
 
-    def bits(self, design_effect: float) -> tuple[float, float, float]:
+    def bits(self, design_effect: float, blind_size: float = 0.0) -> tuple[float, float, float]:
         """log2 of the mean set size, and how far its interval reaches below and above.
 
-        The interval joins two errors: that of the mean, and that of the calibrated threshold.
+        The interval joins two errors: that of the mean, and that of the calibrated threshold. She may
+        learn nothing in episodes so rare that none was seen, so the upper end allows for one more,
+        with a set of `blind_size`.
         """
         n = self.episodes
         mean, strict, lax = (max(s, 1) / n for s in (self.sizes, self.strict_sizes, self.lax_sizes))
-        variance = max(self.squared_sizes / n - mean**2, 0)
-        sampling = Z * math.sqrt(variance / n) / (mean * math.log(2))
-        below, above = math.log2(mean / strict), math.log2(lax / mean)
-        below, above = (math.hypot(sampling, each) * design_effect**0.5 for each in (below, above))
-        return math.log2(mean), below, above
+        n_effective = max(n / design_effect, 1)
+        error = math.sqrt(max(self.squared_sizes / n - mean**2, 0) / n_effective)
+        more = max(blind_size - mean, 0) / n_effective
+        highest = mean + more + Z * math.hypot(error, more)
+        below, above = (math.log2(x) * design_effect**0.5 for x in (mean / strict, lax / mean))
+        return (
+            math.log2(mean),
+            math.hypot(Z * error / (mean * math.log(2)), below),
+            math.hypot(math.log2(highest / mean), above),
+        )
 
     def information(self, design_effect: float) -> tuple[float, float]:
         """The mean of the bits that she learned, and how far its interval reaches."""
@@ -108,7 +115,7 @@ class SetTally:
 
         Where episodes are related, `design_effect` of them are worth one that is not.
         """
-        bits, below, above = self.bits(design_effect)
+        bits, below, above = self.bits(design_effect, prior.sizes / prior.episodes)
         prior_bits, prior_below, prior_above = prior.bits(1.0)
         leaked, (information, margin) = prior_bits - bits, self.information(design_effect)
         covered, copied, n = (

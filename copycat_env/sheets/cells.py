@@ -36,6 +36,8 @@ def as_cell(value: object) -> Cell:
     """A value from a workbook or from Python, as a number or as text."""
     if value is None:
         return ""
+    if isinstance(value, numbers.Integral) and 2**53 < abs(int(value)) < 10**100:
+        return str(value)  # as floats, two such labels could become one
     if isinstance(value, numbers.Real):
         try:
             number = float(value)
@@ -66,6 +68,13 @@ def key_of(cell: Cell) -> str:
     return as_typed(cell).casefold().removesuffix(".")
 
 
+def likeness(label: str) -> str:
+    """What labels share that may be meant as one, such as 1.1 and 1.10, or 007 and 7."""
+    key = key_of(label)
+    number = re.fullmatch(r"(-?)0*(\d+)(?:[.,](\d*?)0*)?", key)
+    return f"{number[1]}{number[2]}.{number[3] or ''}".removesuffix(".") if number else key
+
+
 def quoted(cell: Cell) -> str:
     """The cell as a message shows it."""
     text = text_of(cell)
@@ -77,6 +86,11 @@ def is_missing(cell: Cell) -> bool:
     if not isinstance(cell, str):
         return math.isnan(cell)
     return _MISSING.fullmatch(text_of(cell)) is not None
+
+
+def is_missing_label(cell: Cell) -> bool:
+    """As `is_missing`, where the cell is a label. Na is sodium, and a control may be "none"."""
+    return is_missing(cell) and not re.fullmatch(r"[A-Z][a-z]+|(?i:none)", text_of(cell))
 
 
 def is_date(cell: Cell) -> bool:

@@ -5,6 +5,8 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import islice
 
 from ..inputs.errors import CopycatError
@@ -24,17 +26,11 @@ def delimited_rows(data: bytes, encoding: str) -> tuple[list[Row], str]:
     choices = _DELIMITERS.replace(" ", "") if _is_tabbed(head) else _DELIMITERS
     delimiter = declared[1] if declared else max(choices, key=lambda each: _fit(head, each))
 
-    # A first pass keeps nothing, so that a table past the limits is refused in little memory.
+    _measure(data, encoding, delimiter)
     try:
-        _measure(_records(data, encoding, delimiter, strict=True))
-        strict = True
+        rows = list(_rows(data, encoding, delimiter, strict=True))
     except csv.Error:  # such as a space after a closing quote, which does no harm
-        _measure(_records(data, encoding, delimiter, strict=False))
-        strict = False
-    rows = [
-        Row(line, [field.strip() for field in fields])
-        for line, fields in _records(data, encoding, delimiter, strict)
-    ]
+        rows = list(_rows(data, encoding, delimiter, strict=False))
     return rows[1:] if declared else rows, delimiter
 
 
@@ -86,9 +82,7 @@ def _fit(head: list[str], delimiter: str) -> float:
     return count / len(rows) * (0.5 + numeric)
 
 
-def _records(
-    data: bytes, encoding: str, delimiter: str, strict: bool
-) -> Iterator[tuple[int, list[str]]]:
+def _rows(data: bytes, encoding: str, delimiter: str, strict: bool) -> Iterator[Row]:
     lines = _lines(data, encoding)
     if delimiter == " ":
         lines = map(_spaced, lines)
@@ -98,8 +92,8 @@ def _records(
         for fields in reader:
             if not strict and reader.line_num > line and _swallows(fields, delimiter):
                 raise CopycatError(f"line {line} opens a quote that is not closed; {_QUOTE_FIX}")
-            if any(map(str.strip, fields)):
-                yield line, fields
+            if any(cells := [field.strip() for field in fields]):
+                yield Row(line, cells)
             line = reader.line_num + 1
     except csv.Error:
         if strict:
@@ -115,8 +109,15 @@ def _swallows(fields: list[str], delimiter: str) -> bool:
     return any(delimiter in field.partition("\n")[2] for field in fields)
 
 
-def _measure(records: Iterator[tuple[int, list[str]]]) -> None:
-    width = 0
-    for count, (_, fields) in enumerate(records, 1):
-        width = max(width, len(fields))
-        check_shape(count, width, SPARE_ROWS)
+def _measure(data: bytes, encoding: str, delimiter: str) -> None:
+    """Refuse a table past the limits, keeping nothing, and with no step in Python for each row."""
+    text = io.TextIOWrapper(io.BytesIO(data), encoding, newline=None)
+    lines: Iterator[str] = iter(partial(text.readline, _LONGEST_LINE), "")
+    if delimiter == " ":
+        lines = map(_spaced, lines)
+    widths = map(len, filter(any, csv.reader(lines, delimiter=delimiter, skipinitialspace=True)))
+    count = width = 0
+    with suppress(csv.Error):  # reading the rows then stops at the same place, and says why
+        while block := list(islice(widths, 1000)):
+            count, width = count + len(block), max(width, *block)
+            check_shape(count, width, SPARE_ROWS)

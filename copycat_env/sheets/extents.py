@@ -3,19 +3,35 @@
 import io
 import re
 import zipfile
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 from ..inputs.errors import CopycatError
 from ..inputs.limits import MAX_ENTRIES, MAX_FILE_BYTES
 from .cells import quoted
+from .rows import SPARE_ROWS
+from .table import check_shape
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^>]*?\br=["']([A-Za-z]+)(\d+)[^>]*(?<!/)>""")
 
 
+class Merged(NamedTuple):
+    """The first and last line of a merged range, and its first column, from 0."""
+
+    top: int
+    bottom: int
+    column: int
+
+
 class Extents:
-    """Refuses a workbook or a sheet past the limits. The xls format cannot reach them."""
+    """Refuses a workbook or a sheet past the limits. The xls format cannot reach them.
+
+    Attributes:
+        merged: the merged ranges of an ods file by sheet, which the library does not give.
+    """
 
     def __init__(self, data: bytes) -> None:
+        self.merged: dict[str, list[Merged]] = {}
         self._archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
         if self._archive is None:
             return
@@ -26,17 +42,19 @@ class Extents:
                 "save the sheet as CSV"
             )
         if "content.xml" in self._archive.namelist():  # an ods file's sheets are all read at once
-            _check_ods(self._archive)
+            self.merged = _check_ods(self._archive)
             self._archive = None
 
-    def check(self, sheet: str) -> None:
-        """Refuse an xlsx sheet that reaches too far."""
+    def check(self, sheet: str, is_chosen: bool) -> None:
+        """Refuse an xlsx sheet that reaches too far, or that is chosen and has too many rows."""
         if self._archive is None:
             return
-        height, letters = 0, set()
+        height, filled, letters = 0, 0, set()
         for cell in _FILLED_CELL.finditer(self._archive.read(_member(self._archive, sheet))):
             letters.add(cell[1].upper())
-            height = max(height, int(cell[2]))
+            if (line := int(cell[2])) > height:
+                height, filled = line, filled + 1
+                check_shape(filled * is_chosen, 1, SPARE_ROWS)
         _check(sheet, height, max(map(_column_number, letters), default=0))
 
 
@@ -59,20 +77,28 @@ def _member(archive: zipfile.ZipFile, sheet: str) -> str:
     return next(name for key, name in members.items() if key.endswith(target.lower().lstrip("./")))
 
 
-def _check_ods(archive: zipfile.ZipFile) -> None:
-    line = height = width = 0
+def _check_ods(archive: zipfile.ZipFile) -> dict[str, list[Merged]]:
+    line = height = width = filled = 0
+    by_sheet: dict[str, list[Merged]] = {}
+    merged: list[Merged] = []
     for _, element in ElementTree.iterparse(archive.open("content.xml")):
         if element.tag.endswith("}table-row"):
             line += int(_value(element, "number-rows-repeated") or 1)
             column = 0
             for cell in element:
+                if rows := _value(cell, "number-rows-spanned"):
+                    merged.append(Merged(line, line + int(rows) - 1, column))
                 column += int(_value(cell, "number-columns-repeated") or 1)
                 if len(cell) or _value(cell, "value-type"):
                     height, width = line, max(width, column)
+            filled += height == line
+            check_shape(filled, 1, SPARE_ROWS)
             element.clear()
         elif element.tag.endswith("}table"):
-            _check(_value(element, "name") or "", height, width)
-            line = height = width = 0
+            _check(name := _value(element, "name") or "", height, width)
+            by_sheet[name], merged = merged, []
+            line = height = width = filled = 0
+    return by_sheet
 
 
 def _value(element: ElementTree.Element, name: str) -> str | None:

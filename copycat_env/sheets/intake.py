@@ -167,5 +167,7 @@ def _from_columns(pairs: list[tuple[object, Any]]) -> Table:
 def _column(number: int, name: object, values: Any) -> Column:
     dtype, title = getattr(values, "dtype", None), text_of(as_cell(name))
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return Column(number, title, np.ma.asarray(values, dtype=np.float64).filled(np.nan))
+        floats = np.ma.asarray(values, dtype=np.float64).filled(np.nan)
+        if dtype.kind == "f" or not (np.abs(floats) >= 2**53).any():
+            return Column(number, title, floats)
     return Column(number, title, list(map(as_cell, values)), str(dtype) == "category")

@@ -11,10 +11,9 @@ from .numerals import numeral
 from .rows import SPARE_ROWS, Row, is_word, numeric_columns, usual_width
 from .table import ROWS, Column, Table, check_shape, some
 
-_SUMMARY = re.compile(
-    r"(grand )?(totals?|sum|average|avg|mean|median|summe|gesamt|totaal|totale"
-    r"|итого|合计|合計) ?(\(.*\))?:?"
-)
+_TOTALS = "totals?|sum|summe|gesamt|totaal|totale|итого|合计|合計"
+TOTAL = re.compile(rf"\b({_TOTALS})\b")
+_SUMMARY = re.compile(rf"(grand )?({_TOTALS}|average|avg|mean|median) ?(\(.*\))?:?")
 
 
 def lay_out(

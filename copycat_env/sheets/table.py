@@ -5,17 +5,24 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_ARMS, MAX_DIM, MAX_ENTRIES, MAX_LONG_ROWS
-from .cells import Cell, key_of, quoted
+from .cells import Cell, key_of, quoted, text_of
 
 Choice = str | int
 Choices = Choice | Iterable[Choice]
 
 # What a row of the table that is being read stands for, and how many there may be.
 ROWS: ContextVar[tuple[str, int]] = ContextVar("rows", default=("arm", MAX_ARMS))
+
+RECIPES = "see the manual's recipes (docs/recipes.md)"
+MERGED = (
+    "as if a label stood once for the rows below it, in merged cells; repeat it on every row, or "
+    + RECIPES
+)
 
 
 @dataclass(eq=False)
@@ -29,6 +36,15 @@ class Column:
 
     def __str__(self) -> str:
         return f"column {quoted(self.name) if self.name else self.number}"
+
+    def first_merged_row(self) -> int | None:
+        """The first blank row, if the labels each stand once over blanks, as merged cells do."""
+        head = [text_of(cell) for cell in self.cells[:1000]]
+        rows = [row for row, text in enumerate(head) if text not in ("", "nan", "<NA>")]
+        if len(rows) < 2 or rows[0] or any(head[a] == head[b] for a, b in pairwise(rows)):
+            return None
+        blanks = [row + 1 for row, after in pairwise([*rows, len(head)]) if after > row + 1]
+        return blanks[0] if 2 * len(blanks) > len(rows) else None
 
 
 @dataclass

@@ -1,17 +1,18 @@
 """The rows of the sheet that holds a workbook's table: xlsx, xls or ods."""
 
 import io
-from collections.abc import Callable, Set
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Sequence, Set
 from contextlib import closing
 from functools import lru_cache
 from typing import Any
 
 from ..inputs.errors import CopycatError, unknown
 from .cells import as_cell, key_of, quoted
-from .extents import Extents
+from .extents import Extents, Merged
 from .numerals import numeral
 from .rows import SPARE_ROWS, Row
-from .table import Choice, check_shape, some
+from .table import RECIPES, Choice, check_shape, some
 
 
 def workbook_rows(
@@ -26,14 +27,15 @@ def workbook_rows(
 
             @lru_cache(maxsize=1)
             def load(name: str) -> Any:
-                extents.check(name)
+                extents.check(name, is_chosen=sheet is not None or len(sheets) == 1)
                 return book.get_sheet_by_name(name)
 
             sheets = [each for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
             chosen = _guess(sheets, wanted, load) if sheet is None else _find(sheets, sheet)
             if len(sheets) > 1:
                 notes.append(f"Read sheet {quoted(chosen.name)}, one of {len(sheets)}.")
-            return _rows(load(chosen.name))
+            found = load(chosen.name)
+            return _rows(found, merged=extents.merged.get(chosen.name) or _merged_in(found))
     except (CopycatError, MemoryError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a damaged file can raise nearly anything, a panic included
@@ -43,7 +45,12 @@ def workbook_rows(
         ) from None
 
 
-def _rows(sheet: Any, most: int | None = None) -> list[Row]:
+def _merged_in(sheet: Any) -> list[Merged]:
+    ranges = sheet.merged_cell_ranges or []
+    return [Merged(top + 1, bottom + 1, left) for (top, left), (bottom, _) in ranges]
+
+
+def _rows(sheet: Any, most: int | None = None, merged: Sequence[Merged] = ()) -> list[Row]:
     if sheet.start is None:
         return []
     top, left = sheet.start
@@ -55,7 +62,20 @@ def _rows(sheet: Any, most: int | None = None) -> list[Row]:
         if cells:
             rows.append(Row(line, cells))
             check_shape(len(rows), left + sheet.width, SPARE_ROWS)
+    _fill_down(rows, merged)
     return rows
+
+
+def _fill_down(rows: list[Row], merged: Sequence[Merged]) -> None:
+    """Give every row of a merged range its value. Across, it is most often a title, and stays."""
+    lines = [row.line for row in rows]
+    for top, bottom, column in merged:
+        first, stop = bisect_left(lines, top), bisect_right(lines, bottom)
+        if first < stop and lines[first] == top and (value := rows[first].at(column)) != "":
+            for place in range(first + 1, stop):
+                line, cells = rows[place]
+                before = [*cells[:column], *[""] * (column - len(cells))]
+                rows[place] = Row(line, [*before, value, *cells[column + 1 :]])
 
 
 def _find(sheets: list[Any], choice: Choice) -> Any:
@@ -84,6 +104,6 @@ def _guess(sheets: list[Any], wanted: Set[str], load: Callable[[str], Any]) -> A
     if len(best) > 1 and max(promises)[0]:
         raise CopycatError(
             f"the table could be on any of the sheets {some([quoted(s.name) for s in best])}; "
-            "choose one with --sheet (sheet=)"
+            f"choose one with --sheet (sheet=), or if each holds one arm, {RECIPES}"
         )
     return best[0]

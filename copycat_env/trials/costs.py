@@ -71,6 +71,8 @@ class Costs:
     def figures(self, episodes: int) -> dict[str, object]:
         """The reported figures. Cumulative regret is None unless every pull was of a plain arm."""
         figures: dict[str, object] = dict.fromkeys(_KEYS)
+        if self.simple.count < episodes:  # an earlier release played some of them
+            return figures
         pulls, counts = np.transpose(sorted((int(key), n) for key, n in self.used.items()))
         places = counts.cumsum().searchsorted(np.ceil(np.array([1, 5, 9]) * episodes / 10))
         figures |= {

@@ -1,20 +1,36 @@
 """A table that fits a terminal."""
 
+import locale
 import shutil
+import sys
 from collections.abc import Sequence
 from textwrap import fill, wrap
 
 _PROSE = 100  # characters; also the width of a table that goes to a file
 _GAP = 2
+_SPELLED = {"θ": "theta", "δ": "delta", "±": "+/-", "²": "^2", "…": "...", "−": "-"}
 
 
 def _width() -> int:
     return max(shutil.get_terminal_size((_PROSE, 0)).columns, 40)
 
 
+def encodable(text: str) -> str:
+    """The text in characters that standard output can take.
+
+    Our own symbols are also spelled out if a text file could not take them by default.
+    """
+    output = getattr(sys.stdout, "encoding", None) or "utf-8"
+    encodings = output, "utf-8" if sys.flags.utf8_mode else locale.getencoding()
+    for symbol, spelled in _SPELLED.items():
+        if symbol in text and not all(symbol.encode(each, "ignore") for each in encodings):
+            text = text.replace(symbol, spelled)
+    return text.encode(output, "backslashreplace").decode(output)
+
+
 def paragraph(text: str) -> str:
     """The text in lines that fit. A name is not split at its hyphen."""
-    return fill(text, min(_width(), _PROSE), break_on_hyphens=False)
+    return fill(encodable(text), min(_width(), _PROSE), break_on_hyphens=False)
 
 
 def table_lines(
@@ -30,6 +46,7 @@ def table_lines(
     Then a sweep's values become headings, and the rest is set in blocks of columns, one below the
     other. A remark that is too long for its row goes under the table.
     """
+    head, *body = ([*map(encodable, row)] for row in (head, *body))
     widths, blocks = _layout(head, body, keys, spare, apart)
     groups = {"": body}
     if keys > 1 and head[0] == "agent" and any(head[x[0]] not in apart for x in blocks[1:]):

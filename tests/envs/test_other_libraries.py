@@ -11,7 +11,16 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.wrappers import NormalizeObservation, RescaleAction, TransformObservation
 from packaging.requirements import Requirement
 
-from copycat_env import ENV_ID, CopycatError, Instance, PluginFault, PolicyAgent, play
+from copycat_env import (
+    ENV_ID,
+    CopycatError,
+    Instance,
+    PluginFault,
+    PolicyAgent,
+    make_instance,
+    play,
+    read_table,
+)
 from copycat_env.rl import AutoRecommend, FullInfo
 
 GAME = {"instance": "duel,dim=4", "budget": 16, "noise": 0.3}
@@ -41,6 +50,12 @@ def test_filelock_may_be_as_old_as_tianshou_needs():
         {"arms": ARMS, "theta": np.array([1, 2]), "noise": np.float32(0.3)},
         {"arms": pd.DataFrame(ARMS), "theta": pd.Series([1.0, 2.0])},
         {"instance": Instance(ARMS, [1, 2], noise=0.1, labels="abc")},
+        {"instance": Instance(np.eye(3), [0.04, 0.05, 0.07], rewards="bernoulli")},
+        {"instance": Instance([[1, 0], [1, 1], [1, 2]], rewards="bernoulli")},
+        {"instance": make_instance("bernoulli,dim=3")},
+        {"instance": make_instance("twins,dim=3"), "noise": 2},
+        {"instance": read_table({"v": [*"AB"], "y": [2, 3], "n": [9, 8]}, 2, arm=1, trials=3)},
+        {"instance": read_table({"v": [*"AB"], "y": [2, 3], "sd": [1, 2]}, 2, arm=1, sd=3)},
     ],
 )
 def test_a_spec_with_arrays_goes_to_json_and_still_holds_them(options):

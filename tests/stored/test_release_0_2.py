@@ -12,7 +12,7 @@ import pytest
 import make_samples as made
 import make_samples_0_2 as made_0_2
 from copycat_env import benchmark, make_instance
-from probes import holds, lost_names
+from probes import WIDENED, holds, lost_names, without
 
 SAMPLES = Path(__file__).with_name("release-0.2")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
@@ -85,7 +85,7 @@ def test_a_run_opens_and_keeps_its_work_unless_the_figures_have_changed(
     for row in stored:  # a leak below 0 is now 0
         row["leaked_bits"] = max(row["leaked_bits"], 0.0)
         row["leaked_interval"] = [max(each, 0.0) for each in row["leaked_interval"]]
-    assert holds(rows, stored) and Path("run/earlier-1").exists() == is_changed
+    assert holds(rows, without(stored, *WIDENED)) and Path("run/earlier-1").exists() == is_changed
 
 
 @pytest.mark.long

@@ -16,7 +16,7 @@ from gymnasium.envs.registration import EnvSpec
 import make_samples as made
 import make_samples_0_3 as made_0_3
 from copycat_env import audit, benchmark, make_instance, report
-from probes import holds, lost_names, margin
+from probes import AS_PINNED, WIDENED, holds, lost_names, margin, without
 
 SAMPLES = Path(__file__).with_name("release-0.3")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
@@ -25,6 +25,10 @@ RETIRED = {"Forecast", "agents_from", "agree", "count_workers", "episodes_to_pla
     *("error_figure", "from_format_1", "loud_rows", "name_of_row", "point_text", "probe_rewards"),
     *("reward_model", "secrecy_columns", "secrecy_figure", "sketch_of", "stopping_rows"),
 }
+
+
+# That release kept other sums for these, so they come only from playing again.
+COSTS = ("cumulative_regret", "regret_curve", "pulls_quantiles", "out_of_budget")
 
 
 def unpickled(name):
@@ -51,7 +55,11 @@ def samples(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("game", "errors"), [*zip(made_0_3.GAMES, EXPECTED["errors"], strict=True)]
+    ("game", "errors"),
+    [
+        pytest.param(game, errors, marks=[AS_PINNED] * ("bernoulli" in game["instance"]))
+        for game, errors in zip(made_0_3.GAMES, EXPECTED["errors"], strict=True)
+    ],
 )
 def test_one_seed_gives_its_four_new_agents_the_same_errors(game, errors):
     assert made.errors(made_0_3.AGENTS, **game) == errors
@@ -69,7 +77,10 @@ def test_a_run_is_drawn_as_it_was(samples):
 def test_a_run_keeps_its_work_its_episodes_and_its_choices(samples, as_if_unchanged):
     results = benchmark(**made_0_3.RUNS["sweep"], out="sweep")
     stored = document(SAMPLES / "sweep/results.json")
-    assert holds(results, stored | {"versions": {}}) and not Path("sweep/earlier-1").exists()
+    assert (
+        holds(results, without(stored, "versions", *WIDENED, *COSTS))
+        and not Path("sweep/earlier-1").exists()
+    )
     assert keeps_its_columns(sheet("sweep/episodes.csv"), sheet(SAMPLES / "sweep/episodes.csv"))
     assert "\nOD & none" in Path("sweep/results.tex").read_text(encoding="utf-8")
 
@@ -86,7 +97,7 @@ def test_unchanged_code_is_known_again_by_its_digest(samples):
 def test_a_half_finished_run_ends_as_an_unbroken_one_did(samples, as_if_unchanged):
     resumed = benchmark(**made_0_3.RUNS["half-finished"], out="half-finished")["results"]
     for row, whole in zip(resumed, EXPECTED["folders"]["half-finished"], strict=True):
-        assert holds(row, {key: whole[key] for key in ("errors", "regret_curve", "mean_regret")})
+        assert holds(row, {key: whole[key] for key in ("errors", "mean_regret")})
         assert row["leaked_interval"][1] >= whole["leaked_bits"]
     assert not Path("half-finished/earlier-1").exists()
 

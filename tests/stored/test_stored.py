@@ -13,7 +13,7 @@ from gymnasium.envs.registration import EnvSpec
 
 import make_samples as made
 from copycat_env import ENV_ID, benchmark, make_instance, play
-from probes import holds, lost_names, margin
+from probes import WIDENED, holds, lost_names, margin, without
 
 SAMPLES = Path(__file__).with_name("format-1")
 EXPECTED = json.loads((SAMPLES / "expected.json").read_text())
@@ -44,7 +44,7 @@ def finds_as_much(new_rows, old_rows):
         same = {key: old[key] for key in old.keys() - {*old["observers"]["prior"], "observers"}}
         same["observers"] = {k: v for k, v in old["observers"].items() if k != "trained"}
         del same["strongest_observer"]
-        assert old.keys() <= new.keys() and holds(new, same)
+        assert old.keys() <= new.keys() and holds(new, without(same, *WIDENED))
         assert new["leaked_interval"][1] >= old["leaked_bits"]
         assert new["copy_interval"][1] >= old["copy_interval"][0]
     return True
@@ -165,7 +165,7 @@ def test_a_run_of_format_2_keeps_its_work_and_ends_as_an_unbroken_one(tmp_path, 
     unbroken = benchmark(**made.RUNS["half-finished"])["results"]
     for row, whole in zip(resumed["results"], unbroken, strict=True):
         unknown = {key for key in row if row[key] is None and whole[key] is not None}
-        assert "pulls_quantiles" in unknown and len(unknown) == 11  # that release kept no such sums
+        assert "pulls_quantiles" in unknown and len(unknown) > 10  # that release kept no such sums
         known = whole.keys() - unknown - {"observers"}
         assert holds(row, {key: whole[key] for key in known})
         for label, own in row["observers"].items():

@@ -12,7 +12,7 @@ from copycat_env.suite import games
 from copycat_env.suite.showing import draw_standing, text_of
 from copycat_env.suite.standing import built_ins, ranked, standing
 from copycat_env.trials.trial import Trial
-from probes import ROOT, margin
+from probes import AS_PINNED, ROOT, margin
 
 SCRIPT = runpy.run_path(str(ROOT / "examples/suite_results.py"))
 SHIPPED = built_ins()
@@ -46,7 +46,9 @@ SAMPLE["few"] += ["thompson", "top-two", "bayes-gap"]
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("game", SAMPLE)
+@pytest.mark.parametrize(
+    "game", [pytest.param(each, marks=[AS_PINNED] * (each == "clicks")) for each in SAMPLE]
+)
 def test_a_sample_of_the_shipped_results_plays_the_same_today(game):
     shipped = {row["agent"]: row for row in SHIPPED["games"][game]}
     for row in games.play_games(SAMPLE[game], [game])["results"]:

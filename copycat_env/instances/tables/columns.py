@@ -13,7 +13,18 @@ import numpy as np
 from ...inputs.arrays import Floats, Ints
 from ...inputs.errors import CopycatError
 from ...inputs.limits import MAX_MAGNITUDE
-from ...sheets.cells import Cell, as_typed, is_date, is_missing, is_wordy, key_of, quoted, text_of
+from ...sheets.cells import (
+    Cell,
+    as_typed,
+    is_date,
+    is_missing,
+    is_missing_label,
+    is_wordy,
+    key_of,
+    likeness,
+    quoted,
+    text_of,
+)
 from ...sheets.numerals import Numeral, is_answer, is_currency, numeral
 from ...sheets.table import Column, Table, some
 
@@ -71,8 +82,7 @@ class Reader:
         cells = list(map(cache(text_of), column.cells))  # a long column has few different cells
         spellings: dict[str, list[str]] = {}
         for text, key in self._category_keys(column, cells).items():
-            blank = is_missing(text) and key_of(text) != "none"  # as in "topping: none"
-            spellings.setdefault("" if blank else key, []).append(text)
+            spellings.setdefault("" if is_missing_label(text) else key, []).append(text)
         if notes_blanks and (blanks := spellings.get("")):
             rows = [row for row, text in enumerate(cells) if text in blanks]
             self.table.notes.append(
@@ -84,8 +94,20 @@ class Reader:
                 f"In {column}, {some([' = '.join(map(quoted, same)) for same in merged])}; "
                 "to keep such spellings apart, name it in --categories."
             )
+        self._note_equal_numbers(column, [same[0] for key, same in spellings.items() if key])
         codes = {text: code for code, same in enumerate(spellings.values()) for text in same}
         return Categories(np.array([codes[text] for text in cells]), len(spellings))
+
+    def _note_equal_numbers(self, column: Column, labels: list[str]) -> None:
+        alike: dict[str, list[str]] = {}
+        for label in labels:
+            alike.setdefault(likeness(label), []).append(label)
+        twins = [same for key, same in alike.items() if len(same) > 1 and numeral(key)]
+        if apart := [" and ".join(map(quoted, same)) for same in twins]:
+            self.table.notes.append(
+                f"In {column}, kept apart {some(apart)}, since labels are text; if they are one "
+                "number, spell them alike."
+            )
 
     def _category_keys(self, column: Column, cells: list[str]) -> dict[str, str]:
         """A key for each spelling. Case means nothing in a word, but in a code it may."""

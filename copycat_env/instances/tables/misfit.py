@@ -3,12 +3,13 @@
 import numpy as np
 
 from ...inputs.arrays import Floats, Ints
-from ...sheets.table import Column, figure
+from ...sheets.table import Column, figure, some
 from .columns import Categories
 from .matrix import Features
 from .roles import Roles
 
 _LEVEL = 0.001  # low, since most tables that are read have nothing wrong
+_MOST_CODES = 30  # values of a column that may be a factor
 
 
 def misfit_notes(
@@ -57,6 +58,13 @@ def misfit_notes(
             f"Lack of fit (p = {p_value:.1g}): rows with the same features agree far better with "
             "each other than with the linear fit, so its best arm may be wrong. To play each "
             f"arm's own mean, give --arm {_listed(built.columns[:6])}."
+        )
+    elif not np.allclose(response, fitted, 1e-9, 0) and (
+        codes := _codes_among(levels, response - fitted, rank)
+    ):
+        notes.append(
+            f"Lack of fit: {target} does not follow a line in {some(codes)}, so the best arm may "
+            f"be wrong. If those numbers are codes or levels, give --categories {_listed(codes)}."
         )
     return notes
 
@@ -109,3 +117,19 @@ def _lack_of_fit(response: Floats, arms: Ints, fitted: Floats, rank: int) -> flo
         return 1.0
     ratio = (float(residuals @ residuals) / pure - 1) * (len(response) - n_arms) / (n_arms - rank)
     return float(fdtrc(n_arms - rank, len(response) - n_arms, max(ratio, 0)))
+
+
+def _codes_among(levels: dict[Column, Floats | Ints], residuals: Floats, rank: int) -> list[Column]:
+    """The numeric columns of few values, if the residuals differ by the value of any: an F test."""
+    from scipy.special import fdtrc
+
+    residuals = residuals / (np.abs(residuals).max() or 1)
+    most, p_values = min(len(residuals) // 3, _MOST_CODES), {}
+    for column, values in levels.items():
+        distinct, groups = np.unique(values, return_inverse=True)
+        extra, freedom = len(distinct) - 2, len(residuals) - rank - len(distinct) + 2
+        if values.dtype.kind == "f" and 3 <= len(distinct) <= most and freedom > 0:
+            within = max(float(np.sum(_within(residuals, groups) ** 2)), 1e-300)
+            ratio = (float(residuals @ residuals) / within - 1) * freedom / extra
+            p_values[column] = float(fdtrc(extra, freedom, max(ratio, 0)))
+    return list(p_values) if any(p * len(p_values) < _LEVEL for p in p_values.values()) else []

@@ -13,15 +13,26 @@ from ...inputs.limits import real
 from ...model.verdict import best_arms
 from ...sheets.cells import key_of, quoted
 from ...sheets.intake import blaming, from_memory, from_source
-from ...sheets.table import Choice, Choices, Table, counted, figure, long_rows, some
+from ...sheets.rows import is_word
+from ...sheets.table import (
+    MERGED,
+    RECIPES,
+    Choice,
+    Choices,
+    Table,
+    counted,
+    figure,
+    long_rows,
+    some,
+)
 from ..instance import Instance
 from .columns import Reader
 from .fit import least_squares
 from .matrix import Features, build_features
 from .misfit import misfit_notes
 from .naming import features_of, labels_of
-from .roles import Roles, assign_roles
-from .trial_arms import trial_instance
+from .roles import ASKED, Roles, assign_roles
+from .trial_arms import TrialChoices, trial_instance
 
 
 def read_table(
@@ -41,6 +52,7 @@ def read_table(
     decimal: str | None = None,
     arm: Choices | None = None,
     trials: Choice | None = None,
+    sd: Choice | None = None,
 ) -> Instance:
     """The instance of a table: each distinct row is an arm, or with `arm`, each distinct value.
 
@@ -60,6 +72,7 @@ def read_table(
             categories, if it has no other features; else "row N".
         categories: columns to take as categories, exactly as spelled, even if they hold numbers.
         noise: the standard deviation of one pull. By default the fit's, or 1 without a response.
+            With `arm`, it makes the rewards Gaussian about each arm's mean.
         sheet: a workbook's sheet, by name or number. By default, the one that holds the table.
         header: the line of a file that names the columns, or 0 if none does. By default, found.
         encoding: a text file's encoding. By default, detected.
@@ -67,6 +80,9 @@ def read_table(
         arm: for a table with a row for each user or plot, the columns of the treatment. Each value,
             or combination, is an arm, and a reward is the response of a random row of it.
         trials: with `arm`, a column of numbers of trials, in which the response counts successes.
+            With `sd`, it is each arm's n, and serves only to test whether the best two differ.
+        sd: with `arm` and one row for each, a column of standard deviations. The response is then
+            the arm's mean, and its rewards are Gaussian.
 
     Returns:
         The instance, for `benchmark` or `gym.make`.
@@ -83,23 +99,33 @@ def read_table(
     features, categories, exclude = _listed(features), _listed(categories), _listed(exclude)
     arm = _listed(arm)
     chosen = [*(features or []), *(categories or []), *(exclude or []), *(arm or [])]
-    wanted = names_among([response, label, trials, *chosen])
+    wanted = names_among([response, label, trials, sd, *chosen])
     if arm is not None:
-        unused = {"features": features, "exclude": exclude, "label": label, "noise": noise}
+        unused = {"features": features, "exclude": exclude, "label": label}
         if given := [key for key, value in unused.items() if value is not None]:
             raise CopycatError(
-                f"--{given[0]} ({given[0]}=) has no use with --arm, where the arms, their names "
-                "and their noise come from the rows; leave it out"
+                f"--{given[0]} ({given[0]}=) has no use with --arm, where the arms and their "
+                "names come from the rows; leave it out"
             )
         if response is None:
-            raise CopycatError("--arm (arm=) needs a --response, the outcome of each row; give one")
+            raise CopycatError(
+                "--arm (arm=) needs a --response, the outcome of each row; give one. If each arm "
+                f"has a column of its own, {RECIPES}"
+            )
+        if noise is not None and (sd, trials) != (None, None):
+            raise CopycatError(
+                "--noise (noise=) has no use with --sd or --trials, which give each arm a noise of "
+                "its own; leave it out"
+            )
         with blaming(source) as name, long_rows("user or plot"):
             table = from_source(source, wanted, sheet, header, encoding)
             for column in table.find_all(categories or []):
                 column.categorical = True
-            return trial_instance(Reader(table, decimal), name, arm, response, trials, sign)
-    if trials is not None:
-        raise CopycatError("--trials (trials=) needs --arm, the column of the treatment; give it")
+            choices = TrialChoices(arm, response, trials, sd, noise, sign)
+            return trial_instance(Reader(table, decimal), name, choices)
+    if (sd, trials) != (None, None):
+        key = "sd" if trials is None else "trials"
+        raise CopycatError(f"--{key} ({key}=) needs --arm, the column of the treatment; give it")
     with blaming(source) as name:
         table = from_source(source, wanted, sheet, header, encoding)
         roles = assign_roles(Reader(table, decimal), response, features, label, categories, exclude)
@@ -164,12 +190,12 @@ def _instance(
 
     if roles.response is None:
         theta, rank = None, int(np.linalg.matrix_rank(arms))
-        closing = ["No response was chosen, so each episode draws θ from the prior."]
+        closing = ["No response was chosen, so each episode draws theta from the prior."]
         if is_long and all(len(set(each.cells)) == 2 for each in built.columns):
             closing.append(
                 f"{WARNING}Every column has two values, and the rows repeat. If each column is an "
                 "arm, with its rewards below it, stack them into one column of arms and one of "
-                "rewards, and give those as --arm and --response."
+                f"rewards, and give those as --arm and --response: {RECIPES}."
             )
     else:
         column, values = roles.response
@@ -198,6 +224,12 @@ def _instance(
             *doubts,
         ]
         noise = sd if noise is None else noise
+    closing += [
+        f"{WARNING}{column} is empty in {table.place(blank)}, {MERGED}."
+        for column in table.columns
+        if column in [*roles.features, roles.label] or roles.dropped.get(column, ASKED) != ASKED
+        if is_word(column.cells[0]) and (blank := column.first_merged_row()) is not None
+    ]
     notes = [*_opening(table, roles, built, name, len(arms), rank), *table.notes, *closing]
     level = 1.0 if noise is None else noise
     return Instance(arms, theta, noise=level, labels=labels, name=name, notes=notes)

@@ -12,6 +12,7 @@ from ...sheets.table import Choice, Choices, Column, Table
 from .columns import Categories, Kind, Reader
 from .identifiers import is_named_as_id, why_no_quantity, words_of
 
+ASKED = "as asked"  # why a column in --exclude is dropped
 _FEATURE_FIX = "correct it, name the column in --categories, or --exclude it"
 
 
@@ -55,7 +56,7 @@ def assign_roles(
         unused = [column for column in others if column not in (chosen or [])]
         names = _name_column(reader, unused)
     used: dict[Column, Floats | Categories] = {}
-    dropped = dict.fromkeys(excluded, "as asked")
+    dropped = dict.fromkeys(excluded, ASKED)
     for column in others if chosen is None else dict.fromkeys(chosen + declared):
         if chosen is None and column not in declared:
             if column is names:

@@ -98,7 +98,7 @@ def test_successes_in_trials_and_rows_of_0_or_1_are_the_same_bernoulli_game(copy
 
 def test_combinations_spellings_and_gaps():
     table = {
-        "dose": ["1", "1.0", "2", "2", "1", "2", "1"],
+        "dose": ["1", "1 ", "2", "2", "1", "2", "1"],
         "form": ["Tablet", "tablet ", "tablet", "syrup", "", "syrup", "tablet"],
         "effect": [1, 3, 5, 7, 9, 8, None],
     }
@@ -121,7 +121,7 @@ def test_it_says_when_the_table_cannot_tell_its_best_two_apart(shift):
         ({"arm": "variant", "response": None}, "needs a --response"),
         ({"trials": "seen"}, "needs --arm"),
         ({"arm": "bought"}, "different columns"),
-        ({"arm": "variant", "noise": 1}, "--noise .* no use with --arm"),
+        ({"arm": "variant", "trials": "seen", "noise": 1}, "--noise .* no use with"),
         ({"arm": "variant", "features": "seen"}, "--features .* no use"),
         ({"arm": "variant", "trials": "bought", "response": "seen"}, "row 1.*swapped"),
         ({"arm": "variant", "trials": "seen", "response": "rate"}, "is no count"),
