@@ -83,9 +83,9 @@ class SetTally:
     def bits(self, design_effect: float, blind_size: float = 0.0) -> tuple[float, float, float]:
         """log2 of the mean set size, and how far its interval reaches below and above.
 
-        The interval joins two errors: that of the mean, and that of the calibrated threshold. She may
-        learn nothing in episodes so rare that none was seen, so the upper end allows for one more,
-        with a set of `blind_size`.
+        The interval joins two errors: that of the mean, and that of the calibrated threshold. She
+        may learn nothing in episodes so rare that none was seen, so the upper end allows for one
+        more, with a set of `blind_size`.
         """
         n = self.episodes
         mean, strict, lax = (max(s, 1) / n for s in (self.sizes, self.strict_sizes, self.lax_sizes))
