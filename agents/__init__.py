@@ -22,6 +22,8 @@ from .parts.design import g_optimal_design
 from .per_entry import PerEntry
 from .secure import CodedSecureBAI
 from .shortlist import Shortlist
+from .stopping.round_robin import RoundRobin
+from .stopping.track_and_stop import TrackAndStop
 from .uniform import Uniform
 from .weighing import WeighingDesign
 
@@ -40,12 +42,14 @@ __all__ = [
     "ODLinBAI",
     "Peace",
     "PerEntry",
+    "RoundRobin",
     "SB3Agent",
     "SequentialHalving",
     "Shortlist",
     "SuccessiveRejects",
     "ThompsonSampling",
     "TopTwo",
+    "TrackAndStop",
     "Uniform",
     "WeighingDesign",
     "g_optimal_design",

@@ -34,7 +34,16 @@ AGENTS = [
     "gse",
     "peace",
 ]
-BATCH_AGENTS = ["ucb-e", "thompson", "top-two", "bayes-gap", "ucb1", "lingape"]
+BATCH_AGENTS = [
+    "ucb-e",
+    "thompson",
+    "top-two",
+    "bayes-gap",
+    "ucb1",
+    "lingape",
+    "track-and-stop",
+    "round-robin",
+]
 # Intervals that have been widened since a release stored them.
 WIDENED = (
     "equivocation_interval",

@@ -1,0 +1,1 @@
+"""Fixed-confidence learners that stop by a generalised likelihood ratio test."""
