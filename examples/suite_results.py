@@ -19,13 +19,14 @@ from copycat_env.suite.standing import shipped_file
 
 KEPT = ["agent", "skipped", "errors", "leaked_bits", "copy_rate", "still_learning"]
 KEPT += [key for each in FIGURES if each.in_suite for key in (each.key, each.interval) if key]
+OUT = ("sb3", "track-and-stop", "round-robin")
 PAGE = Path(__file__).parent.parent / "docs" / "suite.md"
 
 
 def built_in_agents() -> list[str]:
-    """All that need no option."""
+    """All that need no option, and that are not made for far larger budgets."""
     points = registered("agent").items()
-    return [name for name, p in points if p.module == copycat_agents.__name__ and name != "sb3"]
+    return [name for name, p in points if p.module == copycat_agents.__name__ and name not in OUT]
 
 
 def leaderboard(games: dict[str, list[dict[str, Any]]]) -> str:

@@ -23,7 +23,7 @@ class TrackAndStop(BatchAgent):
     Args:
         delta: the probability that it may stop at a wrong arm.
         threshold: of the test. "heuristic" is ln((ln t + 1)/δ), which published experiments use and
-            which has no proof. "proven" keeps δ for certain, and takes several times the pulls.
+            which has no proof. "proven" keeps δ for certain, and takes about ten times the pulls.
         block: it plans and tests again once its pulls have grown by this share. With 0 it does so
             after every pull, as published, which is far slower.
     """
@@ -62,5 +62,5 @@ class TrackAndStop(BatchAgent):
         least = np.ceil(np.sqrt(time) - problem.n_arms / 2).astype(np.int64)
         owed = np.maximum(least[:, None] - counts, 0).sum(axis=1)
         targets = (time + lengths - 1)[:, None] * optimal_weights(problem, means)
-        lags = np.where(owed[:, None] > 0, 0, targets) - counts
+        lags = np.asarray(np.where(owed[:, None] > 0, 0.0, targets) - counts)
         return lags, np.where(owed > 0, np.minimum(owed, lengths), lengths)

@@ -1,9 +1,12 @@
-"""Whether agents' errors differ, by a paired test: at a point of a sweep they meet the same θs."""
+"""Whether agents' errors or pulls differ, by paired tests: at one point they meet the same θs."""
 
+import math
 from collections.abc import Iterator
 from itertools import combinations
 
-from ..documents.shapes import Pair, Row
+import numpy as np
+
+from ..documents.shapes import Pair, Point, PullsPair, Row
 
 LEVEL = 0.05
 
@@ -22,13 +25,12 @@ def all_pairs(rows: list[Row], wrong: list[int]) -> list[Pair]:
     p_values = holm([mcnemar(*each) for each in counts])
     pairs = []
     for (one, other), (only_one, only_other), p_value in zip(places, counts, p_values, strict=True):
-        values = (pair for n in (one, other) for pair in rows[n].get("sweep", {}).items())
         side = "less" if only_one < only_other else "more"
         pairs.append(
             Pair(
                 first=rows[one]["agent"],
                 other=rows[other]["agent"],
-                sweep={key: value for key, value in values if value is not None},
+                sweep=_point(rows[one], rows[other]),
                 only_first_errs=only_one,
                 only_other_errs=only_other,
                 p_value=p_value,
@@ -36,6 +38,50 @@ def all_pairs(rows: list[Row], wrong: list[int]) -> list[Pair]:
             )
         )
     return pairs
+
+
+def pulls_pairs(rows: list[Row], lengths: list[list[int]]) -> list[PullsPair]:
+    """The same for the pulls of agents that stop, by Student's paired test on `lengths`."""
+    places = [
+        (one, other)
+        for one, other in _places(rows)
+        if all(rows[n].get("stops_early") and len(lengths[n]) > 1 for n in (one, other))
+    ]
+    tests = [paired_t(lengths[one], lengths[other]) for one, other in places]
+    p_values = holm([p_value for _, _, p_value in tests])
+    pairs = []
+    for (one, other), (mean, reach, _), p_value in zip(places, tests, p_values, strict=True):
+        side = "fewer" if mean < 0 else "more"
+        pairs.append(
+            PullsPair(
+                first=rows[one]["agent"],
+                other=rows[other]["agent"],
+                sweep=_point(rows[one], rows[other]),
+                difference=mean,
+                difference_interval=[mean - reach, mean + reach],
+                p_value=p_value,
+                first_pulls=side if p_value < LEVEL else "alike",
+                censored=rows[one]["pulls_censored"] or rows[other]["pulls_censored"],
+            )
+        )
+    return pairs
+
+
+def paired_t(first: list[int], other: list[int]) -> tuple[float, float, float]:
+    """The mean difference, how far its 95% interval reaches, and the two-sided p-value."""
+    from scipy.special import stdtr, stdtrit
+
+    differences = np.subtract(first, other, dtype=np.float64)
+    mean, freedom = float(differences.mean()), len(differences) - 1
+    if not (error := float(differences.std()) / math.sqrt(freedom)):  # then it is the sign test
+        return mean, 0.0, 0.5**freedom if mean else 1.0
+    reach = float(stdtrit(freedom, 0.975)) * error
+    return mean, reach, 2 * float(stdtr(freedom, -abs(mean) / error))
+
+
+def _point(*rows: Row) -> Point:
+    values = (pair for row in rows for pair in row.get("sweep", {}).items())
+    return {key: value for key, value in values if value is not None}
 
 
 def mcnemar(only_one: int, only_other: int) -> float:

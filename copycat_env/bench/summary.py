@@ -1,28 +1,38 @@
 """From a run's trials and their tallies to its results."""
 
+from functools import cache
 from typing import cast
 
 from ..documents.files import FORMAT
 from ..documents.shapes import About, Document, Row, RunSettings
-from ..instances.hardness import hardness
+from ..instances.hardness import characteristic_time, hardness
 from ..model.versions import versions
 from ..secrecy.evaluator import doubts_of, may_understate
 from ..secrecy.intervals import binomial_interval
 from ..trials.tally import Tally
 from ..trials.trial import Trial
-from .comparison import all_pairs
+from .comparison import all_pairs, pulls_pairs
 
 
 def results_of(trials: list[Trial], tallies: list[Tally], reasons: dict[int, str]) -> Document:
     """The results. `reasons` says, by its place, why a trial did not run."""
     firsts = {trial.instance: trial for trial in reversed(trials)}
     about = {instance: _about(trial) for instance, trial in firsts.items()}
-    rows = []
+    # An agent that stops at one point of a sweep may run out of budget throughout another.
+    stopping = {
+        trial.label
+        for trial, tally in zip(trials, tallies, strict=True)
+        if trial.agent.declared_delta is not None or tally.costs.stops_early
+    }
+    time_of, rows = cache(characteristic_time), []
     for place, trial in enumerate(trials):
         head = Row(agent=trial.label)
         if trial.point:
             head |= Row(sweep=trial.point, settings=trial.stated)
         rest = Row(skipped=reasons[place]) if place in reasons else _figures(trial, tallies[place])
+        if trial.label in stopping and place not in reasons:
+            rest |= Row(stops_early=True, pulls_censored=bool(rest["out_of_budget"]))
+            rest["characteristic_time"] = time_of(trial.instance, trial.problem)
         rows.append(head | rest | cast(Row, {"hardness": about[trial.instance]["hardness"]}))
     pairs = all_pairs(rows, [tally.wrong for tally in tallies])
     results = Document(
@@ -34,6 +44,8 @@ def results_of(trials: list[Trial], tallies: list[Tally], reasons: dict[int, str
         comparisons=[pair for pair in pairs if pair["first"] == rows[0]["agent"]],
         all_pairs=pairs,
     )
+    if timed := pulls_pairs(rows, [tally.lengths for tally in tallies]):
+        results["pulls_pairs"] = timed
     instances: dict[str, About] = {}
     for trial in trials:
         instances.setdefault(trial.instance.name, about[trial.instance])

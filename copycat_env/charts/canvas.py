@@ -1,6 +1,7 @@
 """The size, type and legend of a figure, and its files."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,22 +66,33 @@ def width_in_use() -> float:
     return float(rcParams["figure.figsize"][0])
 
 
-def with_legend(handles: list[Line2D], names: list[str], is_half: bool = False) -> Figure:
-    """An empty figure with its legend: beside the chart, or below if there is little room.
+def wrapped(name: str, room: int) -> str:
+    """A name in lines of so many characters. It breaks between a spec's parts where it can."""
+    lines = [""]
+    for part in re.findall(r"[^,:/ ]*[,:/ ]*", printable(name, 100)):
+        is_long = len(part.rstrip()) > room
+        for piece in re.findall(rf"[^-_=]{{0,{room - 1}}}.", part) if is_long else [part]:
+            if lines[-1] and len((lines[-1] + piece).rstrip()) > room:
+                lines.append("")
+            lines[-1] += piece
+    return "\n".join(line.rstrip() for line in lines)
 
-    One that `is_half` shares the page's width with another, unless a width was chosen.
-    """
+
+def with_legend(handles: list[Line2D], names: list[str]) -> Figure:
+    """An empty figure with its legend: beside the chart, or below if there is little room."""
     width, height = rcParams["figure.figsize"]
-    width = 0.68 * width if is_half and width == WIDTH else width
-    labels = [" " + printable(name, 60) for name in names]  # a leading underscore would hide one
-    if width >= WIDTH - 1:
-        figure = Figure(figsize=(width, max(height, 0.22 * len(names))), layout="constrained")
-        figure.legend(handles, labels, loc="outside right upper", frameon=False)
+    size, is_beside = 7 if width < _NARROW else 10, width >= WIDTH - 1
+    room = 30 if is_beside else int(72 * width / size / 0.62) - 6
+    labels = [wrapped(name, room).split("\n") for name in names]
+    longest, lines = max(len(x) for each in labels for x in each), sum(map(len, labels))
+    texts = [" " + "\n ".join(each) for each in labels]  # a leading underscore would hide one
+    if is_beside:
+        figure = Figure(figsize=(width, max(height, 0.22 * lines)), layout="constrained")
+        figure.legend(handles, texts, loc="outside right upper", frameon=False)
         return figure
-    size = 7 if width < _NARROW else 10
-    across = max(1, int(72 * width / size / (0.62 * max(map(len, labels)) + 3)))
-    below = -(-len(labels) // across) * size * 1.5 / 72
+    across = max(1, int(72 * width / size / (0.62 * longest + 4)))
+    below = -(-lines // across) * size * 1.5 / 72
     figure = Figure(figsize=(width, max(2.3, 0.62 * width) + below), layout="constrained")
-    close = {"columnspacing": 1, "handletextpad": 0, "handlelength": 2.4, "borderpad": 0}
-    figure.legend(handles, labels, loc="outside lower center", frameon=False, ncols=across, **close)
+    close = {"columnspacing": 1, "handletextpad": 0.2, "handlelength": 2.4, "borderpad": 0}
+    figure.legend(handles, texts, loc="outside lower center", frameon=False, ncols=across, **close)
     return figure

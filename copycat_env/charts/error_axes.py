@@ -14,11 +14,12 @@ from matplotlib.transforms import Bbox
 from ..documents.figures import ERROR
 from ..documents.shapes import Row
 from ..inputs.labels import printable
-
-Style = dict[str, Any]  # keywords for Matplotlib
+from .canvas import width_in_use
+from .styles import Style
 
 _STEPS = {8: (1, 1.5, 2, 3, 5, 7), 100: (1, 2, 5), 3000: (1, 3), np.inf: (1,)}  # ticks, by span
 _BAND = 0.05  # of the axis, for each series in which some run had no error
+_LEAST_HEIGHT = 50  # points of axis, for each inch of a chart's height
 
 
 class ErrorAxes:
@@ -35,12 +36,18 @@ class ErrorAxes:
         ends = [end for row in rows if ERROR.of(row) for end in ERROR.interval_of(row)]
         low, high = min(ends or limits) / 1.3, max(ends or [1]) * 1.3
         spotless = [n for n, each in enumerate(series) if any(not ERROR.of(r) for r in each)]
-        lane = (high / low) ** min(_BAND, 0.4 / max(len(spotless), 1))
+        # The share of the axis that a line of type takes. The band's label has two.
+        line = 1.2 * rcParams["font.size"] / (_LEAST_HEIGHT * max(2.3, 0.55 * width_in_use()))
+        band = np.clip(_BAND * len(spotless), 3 * line, 0.45) if spotless else 0
+        lane = (high / low) ** (band / (len(spotless) + 1))
         self._lanes = {number: low / lane ** (place + 1) for place, number in enumerate(spotless)}
         bottom = low / lane ** (len(spotless) + bool(spotless))
         steps = next(each for span, each in _STEPS.items() if high < span * low)
         ticks = [step * 10.0**power for power in range(-12, 1) for step in steps]
-        labels = {tick: f"{tick:.2g}" for tick in ticks if low * lane**0.3 <= tick <= min(high, 1)}
+        labels, free = {}, low * (high / low) ** (0.5 * line * bool(spotless))
+        for tick in ticks:
+            if free <= tick <= min(high, 1):
+                labels[tick], free = f"{tick:.2g}", tick * (high / bottom) ** (0.9 * line)
         if spotless:
             axes.axhspan(bottom, low, color="#f1f1f1", zorder=0)
             labels[(bottom * low) ** 0.5] = f"none seen\n(< {max(limits):.2g})"
@@ -70,10 +77,11 @@ class ErrorAxes:
         }
         self.axes.plot(place, height, **(around if sharers.index(number) else {}) | style)
 
-    def join(self, places: list[float], rows: list[Row], style: Style) -> None:
-        """A line through the measured rates."""
-        rates = [ERROR.of(row) or np.nan for row in rows]
-        self.axes.plot(places, rates, color=style["color"], linewidth=1, alpha=0.4)
+    def join(self, places: list[float], rows: list[Row], number: int, line: Style) -> None:
+        """A line through the measured rates, and another along the series' lane of the band."""
+        self.axes.plot(places, [ERROR.of(row) or np.nan for row in rows], **line)
+        lane = [np.nan if ERROR.of(row) else self._lanes[number] for row in rows]
+        self.axes.plot(places, lane, **line)
 
 
 def name_points(axes: Axes, names: list[tuple[str, tuple[float, float], str]]) -> None:

@@ -139,7 +139,9 @@ def _audit(args: Namespace) -> None:
 def _report(args: Namespace) -> None:
     folder = Path(args.folder)
     if not (folder / STANDING).is_file():
-        report(folder, rename=args.rename, columns=args.columns, width=args.width)
+        report(folder, rename=args.rename, columns=args.columns, width=args.width, x=args.x)
+    elif args.x is not None:
+        raise CopycatError("a suite has no sweep, so --x has no use; leave it out")
     elif args.columns is not None:
         raise CopycatError(f"a suite's columns are fixed; leave out --columns, or use its {SHEET}")
     else:

@@ -126,6 +126,7 @@ def _report_arguments(parser: argparse.ArgumentParser) -> None:
     add.several("--rename OLD=NEW", "an agent's name as shown; may repeat")
     add.text("--columns A,B", "the tables' columns, such as error,information")
     add.number("--width INCHES", "of each figure; 3.3 suits one column (8)")
+    add.text("--x KEY", "the swept key on the x axis (the first)")
 
 
 def _secrecy_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ To add a figure, have its estimator put its key and its interval's into the row,
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, cast
 
 from ..typesetting.estimates import Cell, Estimate, places_for
@@ -39,6 +39,7 @@ class Figure:
         in_suite: the suite shows it for each agent.
         axis: its name in a chart, for a leak that is drawn against error.
         reason: the key that says why a row lacks this figure alone.
+        censored: the key that says whether the row's figure is only a lower bound.
     """
 
     key: str
@@ -58,6 +59,7 @@ class Figure:
     alias: str = ""
     axis: str = ""
     reason: str = ""
+    censored: str = ""
 
     def is_in(self, row: Mapping[str, object]) -> bool:
         """Whether the row has a number for it."""
@@ -80,7 +82,10 @@ class Figure:
         """As a table shows it."""
         if self.kind == "secrecy" and ("withheld" in row or self.reason in row):
             return "withheld"
-        return self.form(*self.reported(row)) if self.is_in(row) else ""
+        cell = self.form(*self.reported(row)) if self.is_in(row) else ""
+        if not row.get(self.censored):
+            return cell
+        return replace(cell, is_least=True) if isinstance(cell, Estimate) else f"≥ {cell}"
 
     def observer_of(self, row: Mapping[str, object]) -> str:
         """The label of the observer whose figure the row has."""
@@ -114,6 +119,12 @@ def _simple_regret(value: float, *ends: float) -> Cell:
 def _cumulative_regret(value: float, low: float, high: float) -> Cell:
     is_narrow = high - value < value / 200
     return Estimate(value, low, high, places_for(high, 4 if is_narrow else 3))
+
+
+def _pulls(value: float, *ends: float) -> Cell:
+    if not ends or ends[0] == ends[1]:
+        return f"{value:,.0f}"
+    return Estimate(value, ends[0], ends[1], 0 if value >= 100 else 1)
 
 
 def is_loud(row: Row) -> bool:
@@ -250,7 +261,17 @@ FIGURES = [
         is_usual=lambda rows: all(row.get("cumulative_regret") is not None for row in rows),
         is_apart=True,
     ),
-    Figure("mean_pulls", "pulls", "cost", form="{:,.0f}".format, is_usual=lambda rows: False),
+    PULLS := Figure(
+        "mean_pulls",
+        "pulls",
+        "cost",
+        interval="pulls_interval",
+        ends="pulls",
+        form=_pulls,
+        is_usual=lambda rows: any(row.get("stops_early") for row in rows),
+        is_apart=True,
+        censored="pulls_censored",
+    ),
     ENERGY := Figure(
         "mean_energy",
         "energy",

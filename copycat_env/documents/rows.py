@@ -59,12 +59,17 @@ def quantiles_of(row: Row) -> list[int]:
     return row.get("pulls_quantiles") or []
 
 
+def is_short(low: int, high: int, budget: int) -> bool:
+    """Whether episodes of `low` to `high` pulls fall further short of the budget than rounding."""
+    return low < (0.9 if high > 1.05 * low else 0.5) * budget
+
+
 def stopping_rows(results: Document) -> list[Row]:
     """The rows of agents that stop well short of the budget, and not only for rounding."""
 
     def stops(row: Row) -> bool:
         low, _, high = quantiles_of(row)
-        return low < (0.9 if high > 1.05 * low else 0.5) * budget_of(results, row)
+        return is_short(low, high, budget_of(results, row))
 
     return [row for row in results["results"] if quantiles_of(row) and stops(row)]
 
@@ -85,3 +90,8 @@ def value_text(value: object) -> str:
 def point_text(point: Mapping[str, object]) -> str:
     """A point of a sweep, such as "budget 500, size 4"."""
     return ", ".join(f"{key} {value_text(v)}" for key, v in point.items() if v is not None)
+
+
+def is_delta(key: str) -> bool:
+    """Whether a swept key is the δ of fixed confidence, for all agents or for one."""
+    return key.rpartition(".")[2] == "delta"

@@ -79,6 +79,9 @@ class Row(TypedDict, total=False):
     regret_curve_interval: list[Interval] | None
     pulls_quantiles: list[int] | None
     out_of_budget: float | None
+    stops_early: bool
+    pulls_censored: bool
+    characteristic_time: float | None
     may_understate: bool
     still_learning: Learning
     weak_observers: bool  # beside that: whether the observers are also weak on such a game
@@ -117,6 +120,19 @@ class Pair(TypedDict):
     first_errs: str
 
 
+class PullsPair(TypedDict):
+    """The paired test of the pulls of two agents that stop by themselves."""
+
+    first: str
+    other: str
+    sweep: Point
+    difference: float
+    difference_interval: Interval
+    p_value: float
+    first_pulls: str
+    censored: bool
+
+
 class Stamped(TypedDict):
     """What every document starts with."""
 
@@ -132,6 +148,7 @@ class Document(Stamped):
     results: list[Row]
     comparisons: NotRequired[list[Pair]]
     all_pairs: NotRequired[list[Pair]]
+    pulls_pairs: NotRequired[list[PullsPair]]
     instances: NotRequired[dict[str, About]]  # if several are swept
 
 

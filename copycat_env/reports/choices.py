@@ -1,4 +1,4 @@
-"""What a user may choose about a report: agents' names, the columns, and the figures' width."""
+"""What a user may choose about a report: agents' names, the columns, and the figures' form."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -68,6 +68,15 @@ def chosen_columns(columns: str | Iterable[str] | None, results: Document) -> li
     if not chosen:
         raise CopycatError("name at least one column of figures, such as error")
     return list(dict.fromkeys(chosen))
+
+
+def checked_key(key: str | None, results: Document) -> str | None:
+    """The swept key for the x axis."""
+    if key is not None and not swept_keys(results):
+        raise CopycatError("this run has no sweep, so --x (x=) has no use; leave it out")
+    if key is not None and key not in swept_keys(results):
+        raise unknown("swept key", key, swept_keys(results))
+    return key
 
 
 def checked_width(width: float | None, default: float) -> float:

@@ -1,12 +1,13 @@
-"""The tests of one agent's error against another's, as a sentence and as tables."""
+"""The tests of one agent's error or pulls against another's, as a sentence and as tables."""
 
 from ..documents.rows import swept_keys, value_text
-from ..documents.shapes import Document, Pair
+from ..documents.shapes import Document, Pair, PullsPair
 from ..inputs.labels import printable
+from ..typesetting.estimates import Cell, Estimate, as_text
 
 Table = tuple[list[str], list[list[str]]]
 
-_SIDES = {"less": "less", "more": "more", "alike": "n.s."}
+_SIDES = {"less": "less", "fewer": "fewer", "more": "more", "alike": "n.s."}
 
 
 def _test_of(results: Document) -> str:
@@ -14,7 +15,7 @@ def _test_of(results: Document) -> str:
     return f"({name} test at 5%, with Holm's correction)"
 
 
-def _point(results: Document, pair: Pair) -> list[str]:
+def _point(results: Document, pair: Pair | PullsPair) -> list[str]:
     return [printable(value_text(pair["sweep"].get(key))) for key in swept_keys(results)]
 
 
@@ -59,3 +60,22 @@ def every_pair(results: Document) -> Table:
         ]
         for pair in results.get("all_pairs", [])
     ]
+
+
+def pulls_compared(results: Document) -> tuple[str, Table] | None:
+    """A caption, and a row for each pair of agents that stop, at each point."""
+    if not (pairs := results.get("pulls_pairs")):
+        return None
+    body: list[list[Cell]] = []
+    for pair in pairs:
+        low, high = pair["difference_interval"]
+        difference = Estimate(pair["difference"], low, high, 0 if high - low >= 10 else 1)
+        side = _SIDES[pair["first_pulls"]] + ", within the budget" * pair["censored"]
+        names = printable(pair["first"]), *_point(results, pair), printable(pair["other"])
+        body.append([*names, side, difference])
+    caption = (
+        "Whether an agent that stops needs fewer or more pulls than another (Student's paired test "
+        "at 5%, with Holm's correction). A difference marked n.s. is not significant."
+    )
+    head = ["agent", *map(printable, swept_keys(results)), "against", "needs", "difference"]
+    return caption, (head, as_text(body))

@@ -5,8 +5,8 @@ from ..documents.shapes import Document
 from ..typesetting.estimates import as_text
 from ..typesetting.markup import html_note, html_table, html_tag
 from .cells import table, usual_columns
-from .comparisons import every_pair, first_against_others
-from .notes import how_to_read
+from .comparisons import every_pair, first_against_others, pulls_compared
+from .notes import how_to_read, on_method
 
 
 def tables_and_notes(results: Document, columns: list[Figure] | None = None) -> list[str]:
@@ -18,10 +18,18 @@ def tables_and_notes(results: Document, columns: list[Figure] | None = None) -> 
     for head, body in (table(results, group) for group in groups if group):
         rows = [row for row in body if not parts or len(row) == len(head)]
         parts.append(html_table(head, as_text(rows)))
-    parts += map(html_note, how_to_read(results, in_full=True))
-    if compared := first_against_others(results):
-        parts += [html_tag("p", compared[0]), html_table(*compared[1])]
+    notes, method = how_to_read(results, in_full=True), on_method(results)
+    parts += (html_note(each) for each in notes if each not in method)
+    folded = "".join(html_note(each) for each in notes if each in method)
+    parts += [_folded("How to read the figures", folded)] * bool(folded)
+    for compared in (first_against_others(results), pulls_compared(results)):
+        if compared:
+            parts += [html_tag("p", compared[0]), html_table(*compared[1])]
     if results.get("all_pairs"):
-        summary = "<summary>Every pair of agents, on the episodes in which just one errs</summary>"
-        parts.append(f"<details>{summary}{html_table(*every_pair(results))}</details>")
+        summary = "Every pair of agents, on the episodes in which just one errs"
+        parts.append(_folded(summary, html_table(*every_pair(results))))
     return parts
+
+
+def _folded(summary: str, html: str) -> str:
+    return f"<details>{html_tag('summary', summary)}{html}</details>"

@@ -65,6 +65,12 @@ def how_to_read(
     return list(dict.fromkeys(notes))
 
 
+def on_method(results: Document) -> set[str]:
+    """Those of the notes in full that a page may fold away: none of them qualifies a figure."""
+    meanings = (each for of_costs in (False, True) for each in _meanings(results, of_costs))
+    return {_on_columns(results, True, True), *meanings, *_on_replays(results)}
+
+
 def _meanings(results: Document, of_costs: bool) -> list[str]:
     """What the figures that were measured mean: the costs, or else the others."""
     figures = (each for each in FIGURES if each.meaning and (each.kind == "cost") == of_costs)
@@ -216,12 +222,18 @@ def _on_regret(results: Document) -> list[str]:
 
 def _on_stopping(results: Document) -> list[str]:
     notes = []
-    for row in stopping_rows(results):
+    # A sweep's many rows have their pulls in the table, if they were measured with an interval.
+    for row in (x for x in stopping_rows(results) if not ("sweep" in x and "stops_early" in x)):
         low, median, high = quantiles_of(row)
         notes.append(
             f"{printable(name_of_row(row))} stops early: after a median of {median:,} pulls (10%: "
             f"{low:,}; 90%: {high:,}). It used the whole budget in {row['out_of_budget']:.1%} of "
             "the episodes."
+        )
+    if any(row.get("pulls_censored") for row in results["results"]):
+        notes.append(
+            "Where some episodes ran out of budget, mean pulls is only a lower bound, and is "
+            "marked ≥. A larger budget removes that."
         )
     return notes
 

@@ -5,19 +5,14 @@ from collections.abc import Mapping
 from html import escape
 
 from ..documents.figures import Figure
-from ..documents.rows import instances_of, leak_of, point_text
+from ..documents.rows import instances_of, point_text
 from ..documents.shapes import Document, Stamped, View
 from ..inputs.labels import printable
 from ..typesetting.markup import html_note, html_tag
+from .captions import captions_of
 from .cells import headline, made_with
 from .html_tables import tables_and_notes
 
-_DIRECTIONS = (
-    "Down is more accurate, and left is more secret. A grey band holds the runs in which no error "
-    "was seen; height within it means nothing."
-)
-_BANDS = "Each curve is a mean over all episodes, with a 95% confidence interval at each time."
-_FIRST_EPISODES = "Each curve is the mean of the first 100 episodes; the table uses all."
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
        max-width: 70rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere; }
@@ -25,6 +20,9 @@ h1 { font-size: 1.6rem; margin-bottom: 0; }
 h2 { font-size: 1.2rem; margin: 2.2rem 0 0.3rem; }
 img { max-width: 100%; }
 .note { color: #555; font-size: 0.9rem; }
+.warning { color: #1c1c1c; border-left: 3px solid #d55e00; padding-left: 0.6rem; }
+details { margin: 0.8rem 0; }
+summary { cursor: pointer; color: #0b5394; }
 .scroll { overflow-x: auto; margin: 1rem 0; }
 table { border-collapse: collapse; width: 100%; font-size: 0.9rem;
         font-variant-numeric: tabular-nums; }
@@ -57,32 +55,26 @@ def page_of(
     views: list[View],
     svgs: Mapping[str, bytes],
     columns: list[Figure] | None = None,
+    narrow_svgs: Mapping[str, bytes] | None = None,
 ) -> str:
-    """The page of a run. `svgs` are its `plots.figures_of`, by name."""
+    """The page of a run. `svgs` are its `plots.figures_of` by name, and a phone gets the narrow."""
+    charts = [
+        html_tag("h2", title)
+        + image(svgs[name], title, (narrow_svgs or {}).get(name))
+        + html_tag("p", sentence)
+        for name, title, sentence in captions_of(results, svgs)
+    ]
     body = [
         "<h1>Learners against the copycat</h1>",
         html_tag("p", headline(results)),
-        *(html_note(note) for each in instances_of(results) for note in each["notes"]),
+        *charts[:1],
+        "<h2>Results</h2>",
         *tables_and_notes(results, columns),
+        *(html_note(note) for each in instances_of(results) for note in each["notes"]),
+        '<div class="pair">',
+        *(f"<section>{each}</section>" for each in charts[1:]),
+        "</div>",
     ]
-    if "trade-off" in svgs:
-        title = f"Error against {leak_of(results).axis}"
-        body += [html_tag("h2", title), image(svgs["trade-off"], title)]
-        body.append(html_note(_DIRECTIONS))
-    if "trade-off-value" in svgs:
-        title = "Error against value copied"
-        body += [html_tag("h2", title), image(svgs["trade-off-value"], title)]
-    if "sweep" in svgs:
-        titles = {"sweep": "Error along the sweep", "sweep-leak": "The leak along the sweep"}
-        titles["sweep-value"] = "Value copied along the sweep"
-        charts = "".join(image(svgs[name], title) for name, title in titles.items() if name in svgs)
-        body += ["<h2>Along the sweep</h2>", f'<div class="pair">{charts}</div>']
-    if "regret" in svgs:
-        body += [html_tag("h2", title := "Cumulative regret"), image(svgs["regret"], title)]
-        has_bands = any(row.get("regret_curve_interval") for row in results["results"])
-        body.append(html_note(_BANDS if has_bands else _FIRST_EPISODES))
-    if "pulls" in svgs:
-        body += [html_tag("h2", title := "When the agents stop"), image(svgs["pulls"], title)]
     if views:
         pictures = (_view(view, svgs[f"view-{number}"]) for number, view in enumerate(views, 1))
         body += [
@@ -113,10 +105,17 @@ def whole_page(results: Stamped, title: str, body: list[str]) -> str:
     )
 
 
-def image(svg: bytes, description: str) -> str:
-    """A picture, held within the page."""
-    data = base64.b64encode(svg).decode()
-    return f'<img alt="{escape(printable(description))}" src="data:image/svg+xml;base64,{data}">'
+def image(svg: bytes, description: str, narrow: bytes | None = None) -> str:
+    """A picture, held within the page. A narrow screen gets the other form, if there is one."""
+    picture = f'<img alt="{escape(printable(description))}" src="{_address(svg)}">'
+    if narrow is None:
+        return picture
+    other = f'<source media="(max-width: 32rem)" srcset="{_address(narrow)}">'
+    return f"<picture>{other}{picture}</picture>"
+
+
+def _address(svg: bytes) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
 
 
 def _view(view: View, svg: bytes) -> str:

@@ -11,7 +11,7 @@ from ..inputs.errors import CopycatError
 from ..typesetting.markup import html_tag
 from ..typesetting.terminal import paragraph, table_lines
 from .cells import cells, headline
-from .comparisons import first_against_others
+from .comparisons import first_against_others, pulls_compared
 from .html_tables import tables_and_notes
 from .notes import how_to_read
 from .spreadsheet import records
@@ -29,6 +29,8 @@ class Results(dict[str, Any]):
         lines = [paragraph(headline(results)), "", *table, ""]
         if compared := first_against_others(results):
             lines += [paragraph(compared[0]), "", *table_lines(*compared[1], keys), ""]
+        if compared := pulls_compared(results):
+            lines += [paragraph(compared[0]), "", *table_lines(*compared[1], 1 + keys), ""]
         notes = how_to_read(results, has_bits_left=any(BITS_LEFT.title in line for line in table))
         return "\n".join([*lines, *map(paragraph, notes)])
 

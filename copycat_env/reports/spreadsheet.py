@@ -25,7 +25,15 @@ _ORDER = """
 """
 _REMARKS = ("skipped", "adaptive", "may_understate", "withheld", "repeatable", "value_withheld")
 _COUNTS = ("episodes", "max_pulls", "out_of_budget")
-_DOUBTS = ("declared_delta", "wrong_stops", "exceeds_delta", "sub_gaussian", "state_untested")
+_CHECKS = (
+    "declared_delta",
+    "wrong_stops",
+    "exceeds_delta",
+    "sub_gaussian",
+    "state_untested",
+    "pulls_censored",
+    "characteristic_time",
+)
 _SETTINGS = ("instance", "budget", "noise", "coding", "seed")
 
 
@@ -47,7 +55,7 @@ def _record(results: Document, row: Row) -> Record:
     for figure in FIGURES:
         fields |= figure.fields(row)
     fields |= {each.observer: row.get(each.observer) for each in FIGURES if each.observer}
-    fields |= {key: row.get(key) for key in _DOUBTS}
+    fields |= {key: row.get(key) for key in _CHECKS}
     return {"agent": row["agent"], **point, **in_order(fields, _ORDER.split())}
 
 

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..inputs.arrays import Floats
+from ..documents.rows import is_short
+from ..inputs.arrays import Floats, Ints
 from .episodes import Outcome
 from .moments import Moments
 
@@ -17,6 +18,7 @@ _KEYS = (
     "cumulative_regret_interval",
     "regret_curve",
     "regret_curve_interval",
+    "pulls_interval",
     "pulls_quantiles",
     "out_of_budget",
 )
@@ -31,7 +33,7 @@ class Costs:
         curve: those of cumulative regret at each time, in the episodes that have one.
         widest_gap: the most that a wrong answer could have cost.
         used: each number of pulls, as text, and how many episodes used it.
-        exhausted: how many used the whole budget.
+        exhausted: how many used the whole `budget`.
     """
 
     simple: Moments = field(default_factory=Moments)
@@ -39,6 +41,7 @@ class Costs:
     widest_gap: float = 0.0
     used: dict[str, int] = field(default_factory=dict)
     exhausted: int = 0
+    budget: int = 0
 
     @classmethod
     def of(cls, outcomes: Sequence[Outcome], simple: Floats, gap: float, budget: int) -> "Costs":
@@ -51,6 +54,7 @@ class Costs:
             gap,
             {str(pulls): count for pulls, count in used.items()},
             used[budget],
+            budget,
         )
 
     @classmethod
@@ -66,7 +70,14 @@ class Costs:
             max(self.widest_gap, later.widest_gap),
             dict(Counter(self.used) + Counter(later.used)),
             self.exhausted + later.exhausted,
+            max(self.budget, later.budget),
         )
+
+    @property
+    def stops_early(self) -> bool:
+        """Whether some episodes ended well short of the budget, and not only for rounding."""
+        used = [int(key) for key in self.used] or [self.budget]
+        return is_short(min(used), max(used), self.budget)
 
     def figures(self, episodes: int) -> dict[str, object]:
         """The reported figures. Cumulative regret is None unless every pull was of a plain arm."""
@@ -77,6 +88,7 @@ class Costs:
         places = counts.cumsum().searchsorted(np.ceil(np.array([1, 5, 9]) * episodes / 10))
         figures |= {
             "regret_interval": self.simple.rare_interval(self.widest_gap),
+            "pulls_interval": _pulls_interval(pulls, counts, self.budget),
             "pulls_quantiles": pulls[places].tolist(),
             "out_of_budget": self.exhausted / episodes,
         }
@@ -89,3 +101,12 @@ class Costs:
             "regret_curve": list(self.curve.means),
             "regret_curve_interval": band,
         }
+
+
+def _pulls_interval(pulls: Ints, counts: Ints, budget: int) -> list[float]:
+    """From the distinct numbers of pulls, and how many episodes used each."""
+    mean = float(np.average(pulls, weights=counts / counts.sum()))
+    deviation = float(np.average((pulls - mean) ** 2, weights=counts)) ** 0.5
+    moments = Moments(int(counts.sum()), [mean], [deviation], [float(pulls[-1])])
+    low, high = moments.intervals(budget)[0]
+    return [low, min(high, float(budget))]

@@ -1,7 +1,7 @@
 """The sums over a trial's scored episodes, and the figures that follow from them."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .episodes import Outcome
 from .records import Records
 
 MOST_PAIRED = 1_000_000  # episodes of which it is known, one by one, whether the answer was wrong
+MOST_TIMED = 10_000  # and how many pulls were made
 
 
 @dataclass
@@ -39,6 +40,7 @@ class Tally:
     learning: Learning | None = None
     costs: Costs = field(default_factory=Costs)
     wrong: int = field(default=0, repr=False)  # a bit for each episode, with the first lowest
+    lengths: list[int] = field(default_factory=list, repr=False)  # the first episodes' pulls
     parts: list[str] = field(default_factory=list)  # of the table of episodes, if that is kept
     records: list[Records] = field(default_factory=list)  # a chunk's, until they become a part
 
@@ -50,12 +52,16 @@ class Tally:
             "costs": Costs.from_json(stored["costs"]),
             "wrong": int(stored["wrong"], 16),
         }
+        if len(used := read["costs"].used) == 1:
+            read["lengths"] = [int(*used)] * min(stored["episodes"], MOST_TIMED)
         return cls(**stored | read)
 
     def to_json(self) -> dict[str, object]:
         """The tally as run.json keeps it."""
-        stored = {key: value for key, value in asdict(self).items() if key != "records"}
-        return stored | {"wrong": hex(self.wrong)}
+        stored = asdict(replace(self, records=[], lengths=[]))
+        del stored["records"]
+        lengths = self.lengths if len(self.costs.used) > 1 else []  # or the costs tell them
+        return stored | {"wrong": hex(self.wrong), "lengths": lengths}
 
     def count(self, outcomes: Sequence[Outcome], budget: int) -> None:
         """Add how the agent did in these episodes."""
@@ -71,6 +77,7 @@ class Tally:
         self.regret += float(regrets.sum())
         self.costs += Costs.of(outcomes, regrets, float(np.ptp(means, axis=1).max()), budget)
         self.pulls += sum(pulls)
+        self.lengths += pulls[: MOST_TIMED - len(self.lengths)]
         self.max_pulls = max(self.max_pulls, *pulls)
         self.altered += sum(each.altered for each in outcomes)
         self.energies += [each.energy for each in outcomes if each.energy is not None]
@@ -99,6 +106,7 @@ class Tally:
             learning=later.learning,
             costs=self.costs + later.costs,
             wrong=self.wrong | (later.wrong << self.episodes if self.episodes < MOST_PAIRED else 0),
+            lengths=self.lengths + later.lengths[: MOST_TIMED - len(self.lengths)],
             parts=self.parts + later.parts,
         )
 

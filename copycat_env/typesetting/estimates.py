@@ -13,6 +13,7 @@ class Estimate:
         places: after the decimal point; None for a number that needs an exponent.
         mark: a letter that follows it.
         is_rare: it is of rare events, so a ± would mislead.
+        is_least: the true figure may be any larger one.
     """
 
     value: float
@@ -21,6 +22,7 @@ class Estimate:
     places: int | None = 2
     mark: str = ""
     is_rare: bool = False
+    is_least: bool = False
 
     def number(self, value: float) -> str:
         """A number, to this cell's precision."""
@@ -38,7 +40,7 @@ class Estimate:
         reach = max(self.value - self.low, self.high - self.value)
         ends = f"[{self.number(self.low)}, {self.number(self.high)}]"
         spread = f"±{self.number(reach)}" if as_margin else ends
-        return f"{self.number(self.value)} {spread} {self.mark}".rstrip()
+        return f"{'≥ ' * self.is_least}{self.number(self.value)} {spread} {self.mark}".rstrip()
 
 
 Cell = str | Estimate

@@ -19,6 +19,7 @@ _LATEX = {
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
     "±": r"$\pm$",
+    "≥": r"$\geq$",
     "θ": r"$\theta$",
     "ε": r"$\varepsilon$",
     "δ": r"$\delta$",
@@ -98,7 +99,8 @@ def _cell(cell: Cell, is_folded: bool) -> str:
     if isinstance(cell, Estimate):
         powers = (re.sub(r"e\+?(-?)0*(\d+)", r"{\\cdot}10^{\1\2}", x) for x in _parts(cell))
         value, above, below = (each.replace(",", "{,}") for each in powers)
-        return f"${{{value}}}^{{+{above}}}_{{-{below}}}$"
+        least = r"{\geq}\," * cell.is_least
+        return f"${least}{{{value}}}^{{+{above}}}_{{-{below}}}$"
     if not is_folded:
         return _text(cell)
     pieces = re.findall(r"[^,/:_ -]{1,10}[,/:_ -]?|.", cell)
@@ -115,6 +117,6 @@ def _width(cell: Cell) -> float:
     """About how many points a cell takes in Computer Modern at 10 points, erring high."""
     if isinstance(cell, Estimate):
         value, *reaches = (_width(x.replace("e", ".100")) for x in _parts(cell))
-        return value + 7.2 + 0.84 * max(reaches)
+        return value + 10 * cell.is_least + 7.2 + 0.84 * max(reaches)
     known = (next((width for width, chars in _WIDTHS.items() if x in chars), None) for x in cell)
     return sum(width or 8.4 for width in known)

@@ -3,7 +3,7 @@
 from html import escape
 from itertools import repeat
 
-from ..inputs.labels import printable
+from ..inputs.labels import WARNING, printable
 
 
 def html_tag(name: str, text: str, attributes: str = "") -> str:
@@ -12,8 +12,9 @@ def html_tag(name: str, text: str, attributes: str = "") -> str:
 
 
 def html_note(text: str) -> str:
-    """A paragraph in small print."""
-    return html_tag("p", text, ' class="note"')
+    """A paragraph in small print. One that qualifies a figure stands out."""
+    is_warning = text.startswith((WARNING, "Note: "))
+    return html_tag("p", text, ' class="note warning"' if is_warning else ' class="note"')
 
 
 def html_table(head: list[str], body: list[list[str]]) -> str:

@@ -8,7 +8,7 @@ from textwrap import fill, wrap
 
 _PROSE = 100  # characters; also the width of a table that goes to a file
 _GAP = 2
-_SPELLED = {"θ": "theta", "δ": "delta", "±": "+/-", "²": "^2", "…": "...", "−": "-"}
+_SPELLED = {"θ": "theta", "δ": "delta", "±": "+/-", "²": "^2", "…": "...", "−": "-", "≥": ">="}
 
 
 def _width() -> int:

@@ -1,7 +1,11 @@
 """The field's baselines, and the suite."""
 
+from time import process_time
+
+import numpy as np
 import pytest
 
+from copycat_env import Instance, benchmark
 from meters import process, report
 from probes import COPYCAT, ROOT
 
@@ -46,3 +50,12 @@ def test_matched_on_many_arms():
     time, memory, _ = process(*COPYCAT, "bench", "--agent", "matched", *game, "--episodes", 200)
     report(f"matched on 1,024 arms, 200 episodes: {time:.0f} s, {memory / 1e9:.2f} GB")
     assert memory < 2e9
+
+
+def test_track_and_stop_on_the_published_instance():
+    arms = Instance(np.eye(4), [0.5, 0.45, 0.43, 0.4], rewards="bernoulli")
+    start = process_time()
+    (row,) = benchmark("track-and-stop,delta=0.1", [], instance=arms, budget=10**6)["results"]
+    spent = process_time() - start
+    report(f"track-and-stop, 2,000 episodes: {spent:.1f} s, {row['mean_pulls']:.0f} pulls")
+    assert spent < 60

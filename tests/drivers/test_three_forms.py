@@ -150,7 +150,7 @@ def test_a_batched_policy_plays_as_the_plain_one(coding):
 
     agents = [PolicyAgent(policy), PolicyAgent(policy, batched=True)]
     plain, batched = figures(agents, "count", coding=coding, episodes=150, rehearsals=40)
-    assert plain == batched and plain["errors"] > 0
+    assert holds(plain, batched) and plain["errors"] > 0
 
 
 def test_a_subclass_with_a_play_of_its_own_is_played_by_that():

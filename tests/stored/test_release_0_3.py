@@ -139,7 +139,7 @@ def test_pickled_results_still_have_their_episodes():
 
 def test_a_log_gives_the_same_figures():
     then = unpickled("results")["audit"]
-    assert holds(audit(SAMPLES / "log.jsonl", "count"), then | {"versions": {}})
+    assert holds(audit(SAMPLES / "log.jsonl", "count"), without(then, "versions", *WIDENED))
 
 
 @pytest.mark.parametrize("name", EXPECTED["environments"])
