@@ -15,7 +15,7 @@ from copycat_agents import SB3Agent
 from copycat_env import benchmark
 
 GAME: dict[str, Any] = {"instance": "independent,dim=8", "budget": 48, "coding": "none"}
-OBSERVERS = ["count", "last-round", "trained", "neural"]
+OBSERVERS = ["count", "last-round", "trained", "regression", "neural"]
 DECOYS = [f"decoy,size={size}" for size in (2, 3, 4, 6)]
 FEINTS = [f"feint,bits={bits}" for bits in (0, 0.25, 0.5, 1)]
 SEED = 10**9  # far from the seeds of training
@@ -24,12 +24,9 @@ Row = dict[str, Any]
 
 def line(row: Row) -> str:
     """A row of the Markdown table."""
-    error, copy = (
-        "{:.3f} [{:.3f}, {:.3f}]".format(row[f"{kind}_rate"], *row[f"{kind}_interval"])
-        for kind in ("error", "copy")
-    )
-    bits = f"{row['information_bits']:.2f} | {row['leaked_bits']:z.2f}"
-    return f"| {row['agent']} | {error} | {copy} | {row['copy_observer']} | {bits} |"
+    rates = f"{row['error_rate']:.3f} | {row['copy_rate']:.3f}"
+    leaks = f"{row['information_bits']:.2f} | {row['value_copied']:.2f}"
+    return f"| {row['agent']} | {rates} | {leaks} |"
 
 
 def plot(rows: dict[str, Row], path: Path) -> None:
@@ -71,11 +68,8 @@ def main() -> None:
         agents |= {f"{each.name}/{name}": SB3Agent(each / f"{name}.zip") for each in args.folders}
     sizes = {"episodes": args.episodes, "rehearsals": args.rehearsals}
     results = benchmark(agents, OBSERVERS, **GAME, **sizes, seed=SEED, out=args.out, jobs=args.jobs)
-    print(
-        "| agent | error rate | copy rate | her method | information | bits leaked |",
-        "|---" * 6 + "|",
-        sep="\n",
-    )
+    print("| agent | error rate | copy rate | information | value copied |")
+    print("|---" * 5 + "|")
     print(*map(line, results["results"]), sep="\n")
     plot({row["agent"]: row for row in results["results"]}, args.out / "trade.png")
 

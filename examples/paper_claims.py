@@ -166,14 +166,14 @@ class Claims(MatchedClaims):
             yield [epsilon, error(row), f"{row['pulls_quantiles'][1]:,}", *figures]
 
     def confidence(self) -> Table:
-        yield ["instance", "agent", "mean pulls", "errors", "information", "value copied"]
+        yield ["instance", "agent", "mean pulls", "information", "value copied"]
         for instance in ("duel,dim=8,gap=0.5", "rivals,dim=8,gap=1", "twins,dim=3,angle=0.5"):
             for agent in ("round-robin", "track-and-stop", "lingape"):
                 row = self.run(agent, 2000, watched=True, instance=instance, budget=20_000)
                 reach = row["pulls_interval"][1] - row["mean_pulls"]
                 pulls = f"{'≥ ' * row['pulls_censored']}{row['mean_pulls']:,.0f} ± {reach:.0f}"
                 leaks = f"{row['information_bits']:.2f}", value(row)
-                yield [f"`{instance}`", f"`{agent}`", pulls, row["errors"], *leaks]
+                yield [f"`{instance}`", f"`{agent}`", pulls, *leaks]
 
     def markdown(self, name: str) -> str:
         head, *rows = getattr(self, name)()

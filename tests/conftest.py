@@ -33,7 +33,7 @@ def copycat(capsys, tmp_path, monkeypatch):
 @pytest.fixture
 def undrawn(monkeypatch):
     """Spares a saved run its charts, which take most of a small run's time."""
-    monkeypatch.setattr("copycat_env.charts.plots.figures_of", lambda results, views: {})
+    monkeypatch.setattr("copycat_env.charts.plots.figures_of", lambda results, views, x: {})
     monkeypatch.setattr("copycat_env.charts.canvas.files_of", lambda _: (defaultdict(bytes), {}))
 
 

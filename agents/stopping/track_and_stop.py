@@ -62,5 +62,5 @@ class TrackAndStop(BatchAgent):
         least = np.ceil(np.sqrt(time) - problem.n_arms / 2).astype(np.int64)
         owed = np.maximum(least[:, None] - counts, 0).sum(axis=1)
         targets = (time + lengths - 1)[:, None] * optimal_weights(problem, means)
-        lags = np.asarray(np.where(owed[:, None] > 0, 0.0, targets) - counts)
+        lags = np.asarray(np.where(owed[:, None] > 0, 0, targets) - counts, dtype=np.float64)
         return lags, np.where(owed > 0, np.minimum(owed, lengths), lengths)

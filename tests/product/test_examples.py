@@ -98,7 +98,7 @@ def table_of(markdown):
 
 def span_of(cell):
     """The range of values that a cell allows, if it states an interval, a bound or a margin."""
-    number = r"(-?[\d.]+)"
+    cell, number = re.sub(r"(?<=\d),(?=\d{3})", "", cell), r"(-?[\d.]+)"
     if found := re.fullmatch(rf"\S+ \[{number}, {number}\]", cell):
         return float(found[1]), float(found[2])
     if found := re.fullmatch(rf"< {number}", cell):
@@ -135,6 +135,7 @@ TABLES = {
     "budget": (0.04, {"rel": 0.01}),
     "energy": (0.02, {}),
     "privacy": (0.1, {"abs": 0.3}),
+    "confidence": (0.1, {"abs": 0.3}),
 }
 
 

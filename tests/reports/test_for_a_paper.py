@@ -140,7 +140,7 @@ def test_a_run_with_no_error_seen_is_drawn_below_every_measured_one_and_joined_t
         heights = np.array([line.get_ydata()[0] for line in marks(axes)])
         assert np.sum(heights < least) == sum(not row["errors"] for row in rows) > 0
         joins = [line.get_ydata() for line in axes.lines if line not in marks(axes)]
-        assert np.nanmin(joins) >= least
+        assert not any((each < least).any() and (each >= least).any() for each in np.array(joins))
 
 
 def test_the_trade_off_names_its_points_and_its_legend_has_only_marks_that_appear(run):
