@@ -1,11 +1,16 @@
 PYTHON ?= python3
 VENV ?= .venv
-BIN := $(VENV)/bin
+SCRIPTS := $(if $(filter Windows_NT,$(OS)),Scripts,bin)
+BIN := $(VENV)/$(SCRIPTS)
 
-.PHONY: demo quick test test-all test-libraries lint speed
+.PHONY: demo docs quick test test-all test-libraries lint speed
 
 demo: $(VENV)/.core
-	$(BIN)/copycat bench
+	$(BIN)/python examples/price_of_secrecy.py
+
+docs: $(VENV)/.dev
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	@echo "The site is build/site/index.html"
 
 quick: $(VENV)/.dev
 	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow and not long"
@@ -19,9 +24,9 @@ test-all: test
 # In an environment of their own, as they hold other packages to older versions.
 test-libraries:
 	$(PYTHON) -m venv $(VENV)/libraries
-	$(VENV)/libraries/bin/pip install --quiet --requirement requirements-dev.txt \
+	$(VENV)/libraries/$(SCRIPTS)/pip install --quiet --requirement requirements-dev.txt \
 		jax "minari[create,hdf5]" tianshou torchrl
-	$(VENV)/libraries/bin/pytest -q tests/product/test_docs.py -k libraries
+	$(VENV)/libraries/$(SCRIPTS)/pytest -q tests/product/test_docs.py -k libraries
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -32,14 +37,14 @@ lint: $(VENV)/.dev
 speed: $(VENV)/.speed
 	$(BIN)/pytest -q -s --timeout 3600 tests/benchmarks
 
-$(BIN)/pip:
+$(VENV)/pyvenv.cfg:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.core: pyproject.toml | $(BIN)/pip
+$(VENV)/.core: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev: pyproject.toml requirements-dev.txt | $(BIN)/pip
+$(VENV)/.dev: pyproject.toml requirements-dev.txt | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install --quiet --requirement requirements-dev.txt
 	touch $@
 

@@ -1,4 +1,4 @@
-"""The best trade between error and secrecy that we know of without coding."""
+"""Elimination with plain pulls that leaves Chloe several equal suspects."""
 
 import math
 

@@ -86,15 +86,6 @@ class MatchedClaims(FeintClaims):
             yield [f"`{instance}`, {budget}", f"`{coding}`", *figures]
         plot_episodes(self.figures / "matched.png")
 
-    def equal_energy(self) -> Table:
-        yield ["agent", "rule", "energy", "error", "information", "value copied"]
-        agents = {"bounded": ["secure", "secure,decoder=joint", "weighing", "matched"]}
-        for coding, names in (agents | {"none": ["feint", "od-linbai"]}).items():
-            sizes = {"episodes": self.size(20_000), "rehearsals": self.size(2000)}
-            for row in benchmark(names, coding=coding, **sizes)["results"]:
-                figures = f"{row['mean_energy']:.1f}", error(row), f"{row['information_bits']:.2f}"
-                yield [f"`{row['agent']}`", f"`{coding}`", *figures, value(row)]
-
     def twice(self) -> Table:
         yield ["agent", "instance, T of each run", "information", "copy rate", "value copied"]
         observers = [*EVERY_OBSERVER[:-1], SamePartner()]

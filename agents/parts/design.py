@@ -39,7 +39,7 @@ def g_optimal_design(arms: ArrayLike, tolerance: float = 0.001) -> Floats:
 
 
 def solve(points: Floats, tolerance: float = 0.001) -> Floats:
-    """The design for points that are already whitened."""
+    """The design for whitened points: Frank-Wolfe with away steps, from a greedy spanning set."""
     n_points, rank = points.shape
     if rank in (0, n_points):  # independent arms need no solver
         return np.full(n_points, 1 / n_points)

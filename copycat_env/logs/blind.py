@@ -1,4 +1,10 @@
-"""The blind guess where a log is all that is known of the prior."""
+"""The blind guess where a log is all that is known of the prior.
+
+She takes all arms as equally likely, unless their frequencies are clearly uneven. The strongest
+blind guess would know the log's own frequencies, so the lower end of bits leaked is measured
+against that one. Value copied is measured from the arm of highest mean over the whole log, and its
+upper end from an arm that the other folds choose, which has no hindsight.
+"""
 
 from collections.abc import Sequence
 

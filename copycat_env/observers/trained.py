@@ -1,4 +1,8 @@
-"""The observer who learns an agent's tells from training episodes."""
+"""The observer who learns an agent's tells from training episodes.
+
+Each arm is a row of `features`. A softmax model is fitted first, and boosted trees to its
+residuals. If that has no lower log loss than the prior on held-out episodes, she uses the prior.
+"""
 
 from __future__ import annotations
 

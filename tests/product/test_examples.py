@@ -67,11 +67,11 @@ def test_the_study_of_codes_knows_a_weighing_design_when_it_sees_one(tmp_path):
     assert float(rows[1][-1]) == pytest.approx(924 / 4096, abs=0.05)
 
 
-def test_the_reference_and_the_tutorials_notebook_are_up_to_date(monkeypatch):
+def test_the_tutorials_notebook_is_up_to_date(monkeypatch):
     monkeypatch.syspath_prepend(EXAMPLES)
     made = runpy.run_path(str(EXAMPLES / "manual.py"))
-    for name, file in [("reference", "reference.md"), ("tutorial", "tutorial.ipynb")]:
-        assert made[name]() == (ROOT / "docs" / file).read_text("utf-8"), "run examples/manual.py"
+    stored = (ROOT / "docs/tutorial.ipynb").read_text("utf-8")
+    assert made["tutorial"]() == stored, "run examples/manual.py"
 
 
 @pytest.mark.long
@@ -128,7 +128,6 @@ TABLES = {
     "trade": (0.015, {}),
     "limit": (0.03, {"rel": 0.6, "abs": margin(0.06, 600)}),
     "search": (0.1, {"rel": 0.6}),
-    "equal_energy": (0.015, {"abs": 0.1}),
     "decoding": (0.05, {"abs": 100 * margin(0.5, 1000)}),
     "variance": (0.1, {}),
     "exponents": (0.2, {"rel": 0.3}),
@@ -157,6 +156,22 @@ def test_a_small_run_of_the_papers_script_bears_out_the_figures_on_its_page(scri
         pairs = zip(row, full_row, strict=True)
         assert all(agree(*pair, slack) for pair in pairs), (row, full_row)
     assert len([*tmp_path.glob("*.png")]) == (name in ("exponents", "limit", "trade"))
+
+
+@pytest.mark.long
+def test_a_small_run_of_the_demo_bears_out_the_readmes_table():
+    head, rows = table_of(run_example("price_of_secrecy.py", "--episodes", "400"))
+    stated = re.search(
+        r"\| agent \| secret .*\n(?:\|.*\n)+", (ROOT / "README.md").read_text("utf-8")
+    )
+    full_head, full_rows = table_of(stated[0])
+    assert [each.strip() for each in head] == full_head
+    for row, full_row in zip(rows, full_rows, strict=True):
+        assert [each.strip() for each in row[:2]] == full_row[:2]
+        small, full = ([float(each.lstrip("< ")) for each in x[2:]] for x in (row, full_row))
+        assert small[::3] == pytest.approx(full[::3], abs=margin(0.5, 400))
+        assert small[1::3] == pytest.approx(full[1::3], abs=0.4)
+        assert small[2::3] == pytest.approx(full[2::3], abs=0.15)
 
 
 @pytest.mark.slow

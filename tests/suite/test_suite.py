@@ -1,4 +1,5 @@
 import json
+import re
 import runpy
 from dataclasses import replace
 
@@ -29,6 +30,15 @@ def test_the_shipped_results_are_of_these_games_agents_and_versions():
     assert SCRIPT["leaderboard"](SHIPPED["games"]) in page
     for name, game in games.GAMES.items():
         assert f"| {name} | `{game.instance}` | {game.budget} | `{game.coding}` |" in page
+
+
+def test_the_readme_names_the_winner_of_every_game():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    claims = re.findall(r"\| `([\w-]+)` \| wins (.*) \|", readme)
+    named = {game: agent for agent, text in claims for game in re.findall(r'"(.+?)"', text)}
+    for game, rows in SHIPPED["games"].items():
+        errors = {row["agent"]: row["errors"] for row in rows if "errors" in row}
+        assert errors[named[game]] == min(errors.values())
 
 
 SAMPLE = {

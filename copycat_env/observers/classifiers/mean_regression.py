@@ -1,4 +1,9 @@
-"""The model behind the observer `regression`: from pull counts to the arms' means."""
+"""The model behind the observer `regression`: from pull counts to the arms' means.
+
+Its features are log(1 + count) of each arm's pulls: in spans of time, on a change of action, on a
+repeat, and with a minus sign. Kernel ridge regression maps them to the centred means and to their
+softmax, and a second one refines that. A softmax regression then gives each arm's score.
+"""
 
 from collections.abc import Iterator
 

@@ -75,7 +75,7 @@ def judge_sleuth(submission: Submission, seed: int) -> Verdict:
         lines.append(
             f"{title(game)}: information {own['information_bits']:.2f} (counting gets "
             f"{counting:.2f}), {own['leaked_bits']:z.2f} bits leaked, "
-            f"copy rate {own['copy_rate']:.2f}"
+            f"copy rate {own['copy_rate']:.2f}, value copied {own['value_copied']:.2f}"
         )
     finding = "\n".join([f"{np.mean(gains):z.2f} bits more than counting.", *lines])
     advice = "The arms that stay in play all point one way. What does that say about theta?"

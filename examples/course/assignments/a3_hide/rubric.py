@@ -63,7 +63,7 @@ def judge_code(submission: Submission, seed: int) -> Verdict:
 def leak(row: dict[str, Any]) -> str:
     return (
         f"{row['leaked_bits']:z.2f} bits leaked, information {row['information_bits']:.2f}, "
-        f"copy rate {row['copy_rate']:.2f}"
+        f"copy rate {row['copy_rate']:.2f}, value copied {row['value_copied']:.2f}"
     )
 
 

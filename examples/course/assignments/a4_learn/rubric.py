@@ -45,7 +45,8 @@ def judge_secretive(submission: Submission, seed: int) -> Verdict:
     loss = error + WEIGHT * copied
     finding = (
         f"Loss {loss:.3f}: error rate {error:.3f}, and copy rate {copied:.3f} by the "
-        f"{row['copy_observer']} observer, with {row['information_bits']:.2f} bits of information."
+        f"{row['copy_observer']} observer, with {row['information_bits']:.2f} bits of information "
+        f"and {row['value_copied']:.2f} of the value copied."
     )
     advice = "Uniform play loses 0.185. Train against a Chloe who learns, and stay random."
     return Verdict(ramp(loss, full=0.155, none=0.175), finding, advice, {"loss": round(loss, 4)})

@@ -1,0 +1,75 @@
+"""Sphinx's settings. The site is built from the project's root, with the README as its home."""
+
+import re
+import shutil
+from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
+
+import copycat_env
+
+project = html_title = "linear-bandit-copycat"
+release = copycat_env.__version__
+root_doc = "README"
+include_patterns = ["README.md", "docs/*.md", "examples/course/**.md"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+smartquotes = False  # or a flag's two hyphens would become a dash
+default_role = "literal"  # docstrings mark code as Markdown does
+add_module_names = False
+autodoc_typehints = "none"
+autodoc_inherit_docstrings = False
+# The package's own drivers use the excluded members, and they may change.
+autodoc_default_options = {
+    "members": True,
+    "exclude-members": "combine, entries, misfit, of_entries, of_runs, run",
+}
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_math_renderer = "mathml"
+html_show_copyright = html_copy_source = False
+
+
+def add_contents(app, page, source):
+    """Make the navigation from the README's list of pages, so that the order is kept once."""
+    if page == root_doc:
+        for title, links in re.findall(
+            r"^- \*\*(.+?):\*\* (.+?)(?=^\S)", _manual(source[0]), re.M | re.S
+        ):
+            pages = (
+                f"{name} <{path}>"
+                for name, path in re.findall(r"\[(.+?)\]\((.+?)\.md\)", " ".join(links.split()))
+            )
+            source[0] += "\n".join(
+                ["\n```{toctree}", ":hidden:", f":caption: {title}", *pages, "```\n"]
+            )
+    elif page.startswith("examples/") and page != "examples/course/README":
+        source[0] = f"---\norphan: true\n---\n{source[0]}"  # the course's own page links to these
+
+
+def _manual(readme):
+    return readme.partition("\n## Manual\n")[2]
+
+
+def write_formula(writer, node):
+    """As MathML, which browsers set with no script and no font from elsewhere."""
+    is_block = isinstance(node, nodes.math_block)
+    mathml = convert(node.astext(), display="block" if is_block else "inline")
+    writer.body.append(f'<div class="math-wrapper">{mathml}</div>' if is_block else mathml)
+    raise nodes.SkipNode
+
+
+def add_index(app, error):
+    if error is None:
+        shutil.copy(Path(app.outdir, f"{root_doc}.html"), Path(app.outdir, "index.html"))
+
+
+def setup(app):
+    app.add_html_math_renderer("mathml", (write_formula, None), (write_formula, None))
+    app.connect("source-read", add_contents)
+    app.connect("build-finished", add_index)
