@@ -17,7 +17,6 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False  # or a flag's two hyphens would become a dash
 default_role = "literal"  # docstrings mark code as Markdown does
 add_module_names = False
 autodoc_typehints = "none"
@@ -31,6 +30,7 @@ napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
+html_static_path = html_css_files = ["site.css"]
 html_math_renderer = "mathml"
 html_show_copyright = html_copy_source = False
 
@@ -38,22 +38,12 @@ html_show_copyright = html_copy_source = False
 def add_contents(app, page, source):
     """Make the navigation from the README's list of pages, so that the order is kept once."""
     if page == root_doc:
-        for title, links in re.findall(
-            r"^- \*\*(.+?):\*\* (.+?)(?=^\S)", _manual(source[0]), re.M | re.S
-        ):
-            pages = (
-                f"{name} <{path}>"
-                for name, path in re.findall(r"\[(.+?)\]\((.+?)\.md\)", " ".join(links.split()))
-            )
-            source[0] += "\n".join(
-                ["\n```{toctree}", ":hidden:", f":caption: {title}", *pages, "```\n"]
-            )
+        _, *parts = re.split(r"\n- \*\*(.+?):\*\*", source[0].partition("\n## Manual\n")[2])
+        for title, links in zip(parts[::2], parts[1::2], strict=True):
+            pages = "\n".join(re.findall(r"\]\((.+?)\.md\)", links))
+            source[0] += f"\n```{{toctree}}\n:hidden:\n:caption: {title}\n{pages}\n```\n"
     elif page.startswith("examples/") and page != "examples/course/README":
         source[0] = f"---\norphan: true\n---\n{source[0]}"  # the course's own page links to these
-
-
-def _manual(readme):
-    return readme.partition("\n## Manual\n")[2]
 
 
 def write_formula(writer, node):

@@ -2,7 +2,7 @@
 
 python examples/manual.py
 
-They are the tutorial's notebook and the README's picture.
+They are the tutorial's notebook and the picture of Chloe's view.
 """
 
 import re

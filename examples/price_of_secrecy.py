@@ -11,9 +11,9 @@ from copycat_env import benchmark
 AGENTS = {
     "bayes-gap": "never",
     "uniform": "always",
-    "feint": "at one gap",
+    "feint": "in part, at a known gap",
     "matched": "in one run",
-    "secure": "on such arms",
+    "secure": "on independent arms",
 }
 GAMES = {"duel": "duel", "rivals": "rivals,gap=0.2"}
 FIGURES = ["error", "information", "value copied"]

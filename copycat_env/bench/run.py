@@ -58,7 +58,7 @@ def benchmark(
 
     Args:
         agents: specs such as "decoy,size=4" or `Agent` objects: one, a list, or a dict by label.
-            By default, the nine of the README's table.
+            By default, nine of the paper's learners and ours.
         observers: the same for observers. By default all but `neural`.
             With `observers=[]` only the test episodes are played, and secrecy is not measured.
         instance: a spec, or an `Instance` such as `read_table` returns.

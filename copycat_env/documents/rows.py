@@ -59,17 +59,12 @@ def quantiles_of(row: Row) -> list[int]:
     return row.get("pulls_quantiles") or []
 
 
-def is_short(low: int, high: int, budget: int) -> bool:
-    """Whether episodes of `low` to `high` pulls fall further short of the budget than rounding."""
-    return low < (0.9 if high > 1.05 * low else 0.5) * budget
-
-
 def stopping_rows(results: Document) -> list[Row]:
     """The rows of agents that stop well short of the budget, and not only for rounding."""
 
     def stops(row: Row) -> bool:
         low, _, high = quantiles_of(row)
-        return is_short(low, high, budget_of(results, row))
+        return low < (0.9 if high > 1.05 * low else 0.5) * budget_of(results, row)
 
     return [row for row in results["results"] if quantiles_of(row) and stops(row)]
 

@@ -4,7 +4,15 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from ..documents.figures import ERROR, VALUE_COPIED, Figure
-from ..documents.rows import leak_of, measured_rows, name_of_row, played_rows, was_watched
+from ..documents.rows import (
+    is_delta,
+    leak_of,
+    measured_rows,
+    name_of_row,
+    played_rows,
+    swept_keys,
+    was_watched,
+)
 from ..documents.shapes import Document, Row
 from .cells import is_significant
 
@@ -28,8 +36,11 @@ def captions_of(results: Document, names: Collection[str]) -> list[Caption]:
 def _captions(results: Document) -> Iterator[Caption]:
     rows, leak = played_rows(results), leak_of(results)
     band = _BAND * any(not ERROR.of(row) for row in rows)
-    yield Caption("sweep-pulls", "Pulls along the sweep", _on_pulls(rows))
-    yield Caption("sweep", "Error along the sweep", f"{_least_error(rows)} {_BARS}{band}")
+    along = [
+        Caption("sweep", "Error along the sweep", f"{_least_error(rows)} {_BARS}{band}"),
+        Caption("sweep-pulls", "Pulls along the sweep", _on_pulls(rows)),
+    ]
+    yield from reversed(along) if any(map(is_delta, swept_keys(results))) else along
     yield Caption(
         "trade-off",
         f"Error against {leak.axis}",

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..documents.rows import is_short
 from ..inputs.arrays import Floats, Ints
 from .episodes import Outcome
 from .moments import Moments
@@ -75,9 +74,9 @@ class Costs:
 
     @property
     def stops_early(self) -> bool:
-        """Whether some episodes ended well short of the budget, and not only for rounding."""
-        used = [int(key) for key in self.used] or [self.budget]
-        return is_short(min(used), max(used), self.budget)
+        """Whether some episodes ended well before others and the budget, and not for rounding."""
+        used = [int(key) for key in self.used] or [0]
+        return min(used) < min(0.9 * self.budget, max(used) / 1.05)
 
     def figures(self, episodes: int) -> dict[str, object]:
         """The reported figures. Cumulative regret is None unless every pull was of a plain arm."""

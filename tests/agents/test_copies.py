@@ -13,21 +13,24 @@ from copycat_env.plugins import registered
 
 KINDS = {name: point.load() for name, point in registered("agent").items() if name != "sb3"}
 GAME = {"instance": "sphere,n_arms=6,dim=3", "budget": 40, "episodes": 30}
-# What copies in users' hands import from copycat_agents.parts. Add to it, and take nothing away.
+# What copies in users' hands import from copycat_agents. Add to it, and take nothing away.
 RELIED_ON = {
-    "arrays": "Floats Ints",
-    "budgets": "apportion halvings require_budget round_length rounded",
-    "coded_sets": "CodedSet merge sums_of",
-    "design": "spanning_arms spanning_subset",
-    "differences": "DifferenceDesign difference_design",
-    "estimation": "TieBreaker fit leader leaders ranking",
-    "feint_tuning": "plan_for",
-    "fixed": "FixedPlan axis_actions design_pulls",
-    "options": "require_choice require_option require_probability",
-    "pools": "pool_for",
-    "posterior": "BetaPosterior Posterior first_pulls posterior_for",
-    "races": "race",
-    "rounds": "first_round",
+    "parts.arrays": "Floats Ints",
+    "parts.budgets": "apportion halvings require_budget round_length rounded",
+    "parts.coded_sets": "CodedSet merge sums_of",
+    "parts.design": "spanning_arms spanning_subset",
+    "parts.differences": "DifferenceDesign difference_design",
+    "parts.estimation": "TieBreaker fit leader leaders ranking",
+    "parts.feint_tuning": "plan_for",
+    "parts.fixed": "FixedPlan axis_actions design_pulls",
+    "parts.options": "require_choice require_option require_probability",
+    "parts.pools": "pool_for",
+    "parts.posterior": "BetaPosterior Posterior first_pulls posterior_for",
+    "parts.races": "race",
+    "parts.rounds": "first_round",
+    "matched.rounds": "Rounds rounds_for",
+    "stopping.allocation": "catching_up optimal_weights",
+    "stopping.rule": "can_stop check_options",
 }
 
 
@@ -54,11 +57,12 @@ def test_a_copy_runs_as_a_script_on_workers_and_resumes(copycat, tmp_path):
 
 def test_what_copies_import_is_still_there_and_is_all_listed():
     listed = [
-        getattr(import_module(f"copycat_agents.parts.{module}"), name)
+        getattr(import_module(f"copycat_agents.{module}"), name)
         for module, names in RELIED_ON.items()
         for name in names.split()
     ]
     for kind in KINDS.values():
         for value in vars(inspect.getmodule(kind)).values():
-            if getattr(value, "__module__", "").startswith("copycat_agents.parts"):
+            home = getattr(value, "__module__", "")
+            if home.startswith("copycat_agents.") and home != kind.__module__:
                 assert value in listed
