@@ -12,7 +12,7 @@ AGENTS = {
     "bayes-gap": "never",
     "uniform": "always",
     "feint": "in part, at a known gap",
-    "matched": "in one run",
+    "matched": "for one run",
     "secure": "on independent arms",
 }
 GAMES = {"duel": "duel", "rivals": "rivals,gap=0.2"}

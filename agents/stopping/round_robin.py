@@ -21,6 +21,8 @@ class RoundRobin(BatchAgent):
         delta, threshold: as for `TrackAndStop`.
     """
 
+    caveat = "hides one run, and only if the prior treats the arms alike."
+
     def __init__(self, delta: float = 0.05, threshold: str = "heuristic") -> None:
         check_options("round-robin", delta, threshold)
         self.delta, self.threshold = delta, threshold

@@ -31,7 +31,7 @@ def results_of(trials: list[Trial], tallies: list[Tally], reasons: dict[int, str
             head |= Row(sweep=trial.point, settings=trial.stated)
         rest = Row(skipped=reasons[place]) if place in reasons else _figures(trial, tallies[place])
         if trial.label in stopping and place not in reasons:
-            rest |= Row(stops_early=True, pulls_censored=bool(rest["out_of_budget"]))
+            rest |= Row(stops_early=True, pulls_censored=tallies[place].ran_out > 0)
             rest["characteristic_time"] = time_of(trial.instance, trial.problem)
         rows.append(head | rest | cast(Row, {"hardness": about[trial.instance]["hardness"]}))
     pairs = all_pairs(rows, [tally.wrong for tally in tallies])

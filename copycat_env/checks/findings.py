@@ -36,7 +36,7 @@ class Findings:
                 yield f"FAIL  {rule}"
                 yield from (f"      {line}" for line in [str(fault), *fault.trace.splitlines()])
             elif rule in self.untried:
-                yield f"--    {rule}: not tried, as it played no instance that would show it"
+                yield f"--    {rule}: not tried, as nothing that it played could settle it"
             else:
                 yield f"ok    {rule}"
         yield from (f"note  {note}" for note in self.notes)

@@ -41,6 +41,7 @@ def check_repeats(
                 "argument.",
             )
         else:
+            findings.untried.add(Rule.STATELESS)  # it may be kept where no variable shows it
             findings.fail(
                 Rule.SEEDED,
                 "The same episode twice gave different results, though no attribute changed; "

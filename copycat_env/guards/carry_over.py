@@ -88,8 +88,7 @@ class _Test:
             raise PluginFault(
                 f"{trial.label} keeps state between episodes ({self._places()}): the rewards of "
                 "earlier episodes change what it does, so its figures would be wrong. Make its "
-                "estimates, or the library's policy, anew at the start of each episode; `copycat "
-                "check` tests this",
+                "estimates, or the library's policy, anew at the start of each episode",
                 rule=Rule.STATELESS,
             )
         if is_batch and _is_evident(self._within_a_batch(theta, size)):

@@ -73,7 +73,8 @@ def audit(
         group: the column, or in JSON Lines the key, that related runs share, such as the subject.
             They stay in one fold, and the intervals allow for them. By default, duplicates.
         missing: codes that mark a missed trial in a table, such as -1, beyond blanks and NA.
-        truth: a second table of the best arms, joined on the run or on the columns that it shares.
+        truth: a second table of the best arms, joined on the run or on the columns that it shares;
+            or a dict from each run to its best arm.
         sheet, header, encoding: as for `read_table`.
 
     Returns:

@@ -144,7 +144,8 @@ def _on_delta(row: Row) -> list[str]:
         notes.append(
             f"{WARNING}{printable(name_of_row(row))} breaks its guarantee. It stopped early at a "
             f"wrong arm in {row['wrong_stops']:,} of {row['episodes']:,} episodes, significantly "
-            f"more often than its delta of {row['declared_delta']:g}."
+            f"more often than its delta of {row['declared_delta']:g}. If it was giving up "
+            "there, have it spend the rest of its budget first."
         )
     if row.get("sub_gaussian") is False:
         notes.append(
@@ -233,7 +234,7 @@ def _on_stopping(results: Document) -> list[str]:
     if any(row.get("pulls_censored") for row in results["results"]):
         notes.append(
             "Where some episodes ran out of budget, mean pulls is only a lower bound, and is "
-            "marked ≥. A larger budget removes that."
+            "marked ≥. Give a larger budget, unless the best arms tie."
         )
     return notes
 

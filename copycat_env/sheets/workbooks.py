@@ -35,7 +35,11 @@ def workbook_rows(
             if len(sheets) > 1:
                 notes.append(f"Read sheet {quoted(chosen.name)}, one of {len(sheets)}.")
             found = load(chosen.name)
-            return _rows(found, merged=extents.merged.get(chosen.name) or _merged_in(found))
+            ranges = extents.merged.get(chosen.name) or _merged_in(found)
+            if tall := [each for each in ranges if each.bottom > each.top]:
+                columns = some(sorted({each.column + 1 for each in tall}))
+                notes.append(f"Each row of merged cells has their value, in column {columns}.")
+            return _rows(found, merged=tall)
     except (CopycatError, MemoryError, KeyboardInterrupt):
         raise
     except BaseException as error:  # a damaged file can raise nearly anything, a panic included

@@ -25,7 +25,8 @@ class Tally:
     strongest: dict[str, str] = field(default_factory=dict)
     episodes: int = 0
     errors: int = 0
-    wrong_stops: int = 0  # errors in episodes that ended before the budget did
+    ran_out: int = 0  # episodes that ended with too few pulls left to be of use
+    wrong_stops: int = 0  # errors in the others
     max_pulls: int = 0
     altered: int = 0
     observers: dict[str, SetTally] = field(default_factory=dict)
@@ -72,7 +73,10 @@ class Tally:
         self.wrong |= wrong << self.episodes
         self.episodes += len(outcomes)
         self.errors += wrong.bit_count()
-        self.wrong_stops += int(np.count_nonzero(is_wrong & np.less(pulls, budget)))
+        # A learner may give up once a pass over the arms, or a short round, no longer fits.
+        has_run_out = budget - np.array(pulls) <= max(means.shape[1] - 1, budget // 50)
+        self.ran_out += int(has_run_out.sum())
+        self.wrong_stops += int((is_wrong & ~has_run_out).sum())
         regrets = means.max(axis=1) - means[rows, named]
         self.regret += float(regrets.sum())
         self.costs += Costs.of(outcomes, regrets, float(np.ptp(means, axis=1).max()), budget)
@@ -91,6 +95,7 @@ class Tally:
             strongest=later.strongest,
             episodes=self.episodes + later.episodes,
             errors=self.errors + later.errors,
+            ran_out=self.ran_out + later.ran_out,
             wrong_stops=self.wrong_stops + later.wrong_stops,
             max_pulls=max(self.max_pulls, later.max_pulls),
             altered=self.altered + later.altered,

@@ -204,3 +204,15 @@ def test_bad_options_are_refused(spec):
 def test_dp_se_declines_rewards_without_bounds():
     with pytest.raises(Unsuitable, match="rewards from 0 to 1"):
         benchmark("dp-se")
+
+
+def test_giving_up_just_short_of_the_budget_is_running_out():
+    class Quitter(Agent):
+        declared_delta = 0.01
+
+        def play(self, problem, rng):
+            yield Pulls.of_arms([0, 1], 495)
+            return int(rng.integers(2))
+
+    row = row_of(Quitter(), instance="duel,dim=2", budget=1000, episodes=100)
+    assert row["pulls_censored"] and not row["exceeds_delta"]

@@ -14,11 +14,11 @@ from ..instance import Instance
 from .columns import Reader
 from .roles import response_values
 from .trial_doubts import on_few_rows, on_standard_errors, on_subtotals
-from .trial_rewards import Arms, bernoulli_arms, empirical_arms, gaussian_arms
+from .trial_rewards import Arms, bernoulli_arms, empirical_arms, gaussian_arms, summarised_arms
 
 _NO_SIZES = (
-    "The means are taken as exact. To test whether the best two differ, give --sd, and each arm's "
-    "n with --trials."
+    "The means are taken as exact. To test whether the best two differ, add each arm's n as "
+    "--trials, beside --sd."
 )
 
 
@@ -49,6 +49,8 @@ def trial_instance(reader: Reader, name: str, choices: TrialChoices) -> Instance
     weights = np.ones(len(values)) if size is None else _counts(reader, size)
     if size and not sd:
         _check_successes(reader, target, size, weights)
+    if size and sd and len(odd := np.flatnonzero(~(weights > 0) & ~np.isnan(values))):
+        raise table.fault(size, int(odd[0]), "is no n; give each arm one, or leave out --trials")
     codes = np.column_stack([_codes(reader, column, values) for column in columns])
     rows = _kept_rows(reader, (codes >= 0).all(axis=1) & ~np.isnan(values) & (weights > 0))
     if unused := [each for each in table.columns if each not in used]:
@@ -58,11 +60,9 @@ def trial_instance(reader: Reader, name: str, choices: TrialChoices) -> Instance
     values, weights = values[rows], weights[rows]
 
     if sd:
-        made = gaussian_arms(values, _deviations(reader, sd, rows, arms), weights, choices.sign)
+        made = summarised_arms(values, _deviations(reader, sd, rows, arms), weights, choices.sign)
     elif choices.noise is not None:
-        sizes = np.bincount(arms).astype(float)
-        noises = np.full(len(sizes), choices.noise)
-        made = gaussian_arms(np.bincount(arms, values) / sizes, noises, sizes, choices.sign)
+        made = gaussian_arms(arms, values, choices.noise, choices.sign)
     elif not size and len(firsts) == len(rows):
         raise CopycatError(
             "each arm has one row, so nothing tells its noise. Give a column of standard "
@@ -144,7 +144,7 @@ def _deviations(reader: Reader, column: Column, rows: Ints, arms: Ints) -> Float
         )
     deviations = reader.numbers(column, "correct it, or choose another --sd (sd=)")[rows]
     if len(odd := np.flatnonzero(~(deviations >= 0))):
-        problem = "is no standard deviation; give each arm a number of 0 or more"
+        problem = "is no standard deviation; give each arm a number of 0 or more, with no brackets"
         raise reader.table.fault(column, int(rows[odd[0]]), problem)
     return deviations
 

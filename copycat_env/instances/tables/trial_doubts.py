@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 
 import numpy as np
 
@@ -63,7 +64,9 @@ def on_subtotals(
     is_sum = np.isclose(2 * values, np.bincount(arms, values)[arms], 1e-9, 0) & (values != 0)
     is_total = is_sum & (np.bincount(arms, is_sum) == 1).all()
     for column in others:
-        words = {x for x in set(column.cells) if isinstance(x, str) and TOTAL.search(key_of(x))}
+        # A total comes once, or once for each arm. A label that comes more often is a name.
+        rare = (x for x, count in Counter(column.cells).items() if count <= arms.max() + 2)
+        words = {x for x in rare if isinstance(x, str) and _is_total(key_of(x))}
         if words:
             is_total |= [column.cells[row] in words for row in rows]
     if not 0 < is_total.sum() < len(rows):
@@ -73,6 +76,10 @@ def on_subtotals(
         f"{WARNING}these rows look like totals, but count as data: {places}. To drop them, "
         f"{RECIPES}."
     ]
+
+
+def _is_total(key: str) -> bool:
+    return key in ("all", "overall", "mean") or TOTAL.search(key) is not None
 
 
 def on_standard_errors(sd: Column | None) -> list[str]:

@@ -16,7 +16,7 @@ class Arms(NamedTuple):
 
     Attributes:
         means: as the table has them. `theta` is turned round, if lower is better.
-        variances: of one row or trial, of which each arm has `sizes`.
+        variances: the mean squared deviation of its rows or trials, of which it has `sizes`.
         reward: what one is, in words, with {} for the response's column.
     """
 
@@ -53,25 +53,30 @@ def empirical_arms(arms: Ints, values: Floats, sign: float) -> Arms:
     )
 
 
-def gaussian_arms(means: Floats, deviations: Floats, sizes: Floats, sign: float) -> Arms:
+def gaussian_arms(arms: Ints, values: Floats, noise: float, sign: float) -> Arms:
+    """From each row's arm and response, and one standard deviation for all."""
+    sizes = np.bincount(arms).astype(float)
+    means, variances = np.bincount(arms, values) / sizes, noise**2 * (1 - 1 / sizes)
+    prior, reward = Shuffled(*_shuffled(sign * means)), f"{_gaussian(sign)} sd {noise:g}"
+    return Arms(means, sign * means, variances, sizes, prior, "gaussian", noise, reward)
+
+
+def summarised_arms(means: Floats, deviations: Floats, sizes: Floats, sign: float) -> Arms:
     """From each arm's mean and standard deviation."""
     theta, noise = sign * means, float(deviations.max())
-    variances = deviations**2 * (1 - 1 / sizes)  # about the mean of the rows, as the others' are
-    reward = f"Gaussian about the arm's mean of {{}}{', negated' * (sign < 0)}, with "
-    if not np.ptp(deviations):
-        prior, reward = Shuffled(*_shuffled(theta)), f"{reward}sd {noise:g}"
-        return Arms(means, theta, variances, sizes, prior, "gaussian", noise, reward)
     # An sd is found by its arm's mean, so equal means are parted by a rounding error.
     order = np.lexsort((deviations, theta))
     for below, above in pairwise(order):
         is_twin = means[below] == means[above] and deviations[below] == deviations[above]
         least = theta[below] if is_twin else np.nextafter(theta[below], np.inf)
         theta[above] = max(theta[above], least)
-    prior, reward = (
-        Summarised(*_shuffled(theta), tuple(deviations[order].tolist())),
-        reward + "its sd",
-    )
+    prior = Summarised(*_shuffled(theta), tuple(deviations[order].tolist()))
+    variances, reward = deviations**2 * (1 - 1 / sizes), f"{_gaussian(sign)} its sd"
     return Arms(means, theta, variances, sizes, prior, "heteroscedastic", noise, reward)
+
+
+def _gaussian(sign: float) -> str:
+    return f"Gaussian about the arm's mean of {{}}{', negated' * (sign < 0)}, with"
 
 
 def _shuffled(theta: Floats) -> tuple[int, float, tuple[float, ...]]:

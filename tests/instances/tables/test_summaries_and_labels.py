@@ -63,6 +63,7 @@ def test_one_sd_for_all_is_a_gaussian_game_and_no_sd_is_refused():
         ({"sd": [1, -1]}, {}, "row 2.*no standard deviation"),
         ({"sd": [None, 1]}, {}, "row 1.*no standard deviation"),
         ({"dose": [*"aba"], "mean": [1, 2, 3], "sd": [1] * 3, "n": [5] * 3}, {}, "row 3 repeats"),
+        ({"n": [5, None]}, {"trials": "n"}, "row 2.*is no n"),
         ({}, {"noise": 1}, "no use with --sd"),
         ({}, {"arm": None}, "--sd .* needs --arm"),
     ],
@@ -165,6 +166,13 @@ def test_subtotals_are_named(word):
     table |= {"seen": [900, 1100, 2000, 500, 600, 1100], "bought": [40, 61, 101, 45, 41, 86]}
     notes = said(read_table(table, "bought", arm="variant", trials="seen"))
     assert "look like totals, but count as data: row 3, row 6" in notes
+
+
+def test_an_arm_for_all_is_a_total_but_a_brand_is_not():
+    table = {"v": ["A", "B", "All"], "n": [100, 100, 200], "won": [10, 22, 32]}
+    assert "count as data: row 3." in said(read_table(table, "won", arm="v", trials="n"))
+    table = {"v": ["Total Care", "Plain"] * 9, "y": range(18)}
+    assert "totals" not in said(read_table(table, "y", arm="v"))
 
 
 def test_a_point_for_thousands_names_the_flag(tmp_path):
