@@ -11,7 +11,7 @@ from ..documents.shapes import Document, View
 from ..drivers.threads import one_thread
 from ..engines.local import open_engine
 from ..engines.tasks import Job
-from ..guards.determinism import has_users_code, steady_fingerprint
+from ..guards.determinism import copiers_of, has_users_code, steady_fingerprint
 from ..inputs.errors import Unsuitable
 from ..instances.instance import Instance
 from ..model.agent import Agent

@@ -8,6 +8,7 @@ from typing import TypeVar
 from ..drivers.global_streams import global_state
 from ..guards.variables import Variables
 from ..inputs.errors import Rule
+from ..transport.parcel import copier
 from .findings import Findings
 
 Plugin = TypeVar("Plugin")
@@ -22,9 +23,13 @@ def check_repeats(
     spares = []
     with suppress(TypeError):  # one that cannot be copied is still compared with itself
         spares = [copy.deepcopy(plugin) for _ in range(_EPISODES)]
+    apart = copier(plugin)()  # with globals and caches of its own, which a deep copy shares
     shared_streams, before = global_state(), Variables(plugin)
     first = [outcome(plugin, episode) for episode in range(_EPISODES)]
-    again = [outcome(plugin, episode) for episode in reversed(range(_EPISODES))][::-1]
+    again, afresh = (
+        [outcome(each, episode) for episode in reversed(range(_EPISODES))][::-1]
+        for each in (plugin, apart)
+    )
     unused = [outcome(spare, episode) for episode, spare in enumerate(spares)]
     if global_state() != shared_streams:
         findings.fail(
@@ -32,7 +37,7 @@ def check_repeats(
             "It draws from the global np.random or random, or from torch, so a seed does not "
             "repeat its results; draw from the rng argument, or use FunctionAgent.",
         )
-    elif first != again or first[: len(unused)] != unused:
+    elif first != again or first != afresh or first[: len(unused)] != unused:
         if changed := Variables(plugin).changed_since(before):
             findings.fail(
                 Rule.STATELESS,

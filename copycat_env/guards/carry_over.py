@@ -7,7 +7,7 @@ which the arms are equal. An honest agent's conduct in the quiet one is independ
 """
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 
@@ -26,6 +26,8 @@ from ..trials.trial import Trial
 from .probing import probe
 from .variables import Variables
 
+Copier = Callable[[], Agent]
+
 _PHASE = "carry-over"
 _EPISODES = 24  # in a block, or a batch
 _MILD, _LOUD = 3, 30_000  # sizes of θ, where the game's own rewards have about 1
@@ -36,12 +38,16 @@ _PAYOUTS = np.array([0.2, 0.6, 1.8])
 _EVIDENT = 1e6
 
 
-def refuse_carry_over(trial: Trial) -> str | None:
+def refuse_carry_over(trial: Trial, unplayed: Copier | None = None) -> str | None:
     """Raise if the rewards of other episodes sway the agent: its error would not be its own.
 
+    `unplayed` copies the agent as it was before its first episode, which may be all that it keeps.
     Returns why the test could not be finished, if it could not. Such an agent has not passed.
     """
-    test = _Test(trial)
+    fresh = copier(trial.agent)
+    # One that has since opened a file, say, would have each of its copies open that file again.
+    can_be_copied = fresh() is not trial.agent
+    test = _Test(trial, unplayed if unplayed and can_be_copied else fresh)
     try:
         with warnings.catch_warnings(action="ignore"):
             # A block of mild episodes tips a count of wins, and breaks no arithmetic.
@@ -72,9 +78,9 @@ def _is_evident(rounds: Iterator[Floats]) -> bool:
 class _Test:
     """Both tests, on one trial's problem. They play copies, so the user's objects are spared."""
 
-    def __init__(self, trial: Trial) -> None:
+    def __init__(self, trial: Trial, fresh: Copier) -> None:
         assert trial.dry_run.first is not None
-        self._trial, self._first, self._fresh = trial, trial.dry_run.first, copier(trial.agent)
+        self._trial, self._first, self._fresh = trial, trial.dry_run.first, fresh
         self._theta = _parting_theta(trial.problem, self._first.means)
         self._signs = stream(0, _PHASE, 0, "signs").choice([-1, 1], _ROUNDS).tolist()
         self.was_cut_short = False

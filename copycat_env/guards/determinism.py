@@ -20,10 +20,11 @@ from ..model.priors import FunctionPrior, Prior
 from ..observers.base import Observer, learns, suspicion, teach
 from ..plugins.modules import is_ours
 from ..secrecy.training import TRAINING
+from ..transport.parcel import copier
 from ..trials.episodes import Outcome
 from ..trials.tally import Tally
 from ..trials.trial import Trial
-from .carry_over import refuse_carry_over
+from .carry_over import Copier, refuse_carry_over
 from .probing import probe
 
 Fingerprint = list[list[float]]  # for each episode, the answer and a few more numbers
@@ -32,11 +33,17 @@ _CHECK = "check"  # a phase that is neither scored nor trained on
 _FEWEST, _MOST = 8, 32  # episodes
 
 
-def steady_fingerprint(trial: Trial) -> Fingerprint | None:
+def copiers_of(trials: list[Trial]) -> dict[int, Copier]:
+    """By its id, what copies each of the user's agents as it is now."""
+    agents = {id(trial.agent): trial.agent for trial in trials if _is_users_agent(trial.agent)}
+    return {key: copier(agent) for key, agent in agents.items()}
+
+
+def steady_fingerprint(trial: Trial, unplayed: Copier | None = None) -> Fingerprint | None:
     """What the agent and observers do, if the same twice. Refuses an agent that keeps rewards."""
     first = None if trial.dry_run.draws_on_globals else _fingerprint(trial)
     if _is_users_agent(trial.agent):
-        trial.dry_run.untested = refuse_carry_over(trial)
+        trial.dry_run.untested = refuse_carry_over(trial, unplayed)
     # Backwards, so that no episode follows the one that it followed before.
     return first if first is not None and _repeats(trial, first, backwards=True) else None
 

@@ -16,6 +16,7 @@ from copycat_env import (
     PluginFault,
     Pulls,
     benchmark,
+    check,
 )
 
 GAME = {"budget": 16, "episodes": 200, "rehearsals": 100}
@@ -222,3 +223,43 @@ def test_a_sum_of_a_long_run_is_tipped():
     veteran.memory["sum"] = 20_000 * np.array([1, 0.8, 0, 0])
     with pytest.raises(PluginFault, match="keeps state"):
         benchmark(veteran, [], instance=INSTANCES[0], **GAME)
+
+
+def first_rewards(memory, means):
+    return memory.setdefault(("first", len(means)), means) + means
+
+
+def first_answer(memory, means):
+    return memory.setdefault(("answer", len(means)), means)
+
+
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("is_global", [False, True])
+@pytest.mark.parametrize("recall", [first_rewards, first_answer])
+def test_state_that_only_the_first_episode_sets_is_refused(form, is_global, recall):
+    agent = FORMS[form](Keeper(recall, is_global))
+    with pytest.raises(PluginFault, match="keeps state"):
+        benchmark(agent, [], instance=INSTANCES[0], sweep={"seed": [1, 2]}, **GAME)
+
+
+@pytest.mark.slow
+def test_check_finds_that_too():
+    with pytest.raises(PluginFault, match="the global GLOBAL changed"):
+        check(Keeper(first_rewards, is_global=True))
+
+
+class OpensItsLog:
+    def __init__(self, path):
+        self.path, self.log = path, None
+
+    def __call__(self, memory, means):
+        self.log = self.log or self.path.open("w")
+        print("episode", file=self.log, flush=True)
+        return means
+
+
+def test_no_copy_opens_a_log_again(tmp_path):
+    recall = OpensItsLog(tmp_path / "log")
+    benchmark(Keeper(recall), [], instance=INSTANCES[0], **GAME)
+    recall.log.close()
+    assert set(recall.path.read_text().split("\n")) == {"episode", ""}

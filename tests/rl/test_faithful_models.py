@@ -158,7 +158,7 @@ class Remembers(FlattenExtractor):
 
 def test_a_layer_of_ones_own_that_keeps_state_is_found_out_and_a_stock_model_is_spared(monkeypatch):
     tested = []
-    monkeypatch.setattr(determinism, "refuse_carry_over", tested.append)
+    monkeypatch.setattr(determinism, "refuse_carry_over", lambda trial, _: tested.append(trial))
     for options in ({}, {"features_extractor_class": Remembers}):
         PPO("MlpPolicy", wrapped(), policy_kwargs=options, seed=0).save("model.zip")
         game = {"instance": "duel,dim=4", "budget": 8, "episodes": 40}
