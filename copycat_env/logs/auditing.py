@@ -25,9 +25,9 @@ from ..sheets.table import Choice, Choices, counted
 from .blind import fits_prior, logged_prior
 from .columns import Layout
 from .cross_fitting import FOLDS, cross_fitted
-from .doubts import foreknowledge
 from .groups import groups_of
 from .json_lines import Log, is_json_lines, read_log
+from .schedules import on_schedules
 from .tables import read_log_table
 
 _LOPSIDED = 0.8  # one arm's share of the wins, from which little is left to leak
@@ -66,8 +66,9 @@ def audit(
         observers: specs or objects, or a dict of them by label. By default all but `neural`.
         coverage: the probability with which Chloe's prediction set must hold the best arm.
         seed: decides the folds, and the observers' randomness.
-        run, step, arm: a table's columns. By default they are found by name. Several may make
-            up a run. With no step, the rows are in order.
+        run: a table's column of the run, or several. Columns are otherwise found by name.
+        step: that of the order of pulls. With none, the rows are in order.
+        arm: that of the arm pulled.
         best: the column of the truly best arm, or a column of true means for each arm, which
             value copied needs. The learner's own answer will not do.
         group: the column, or in JSON Lines the key, that related runs share, such as the subject.
@@ -93,7 +94,7 @@ def audit(
     try:
         warnings = [*log.warnings, *_check_episodes(log, file, coverage)]
         warnings += _check_groups(log, groups := groups_of(log.episodes, log.groups))
-        warnings += foreknowledge(log.episodes, groups)
+        warnings += on_schedules(log.episodes, groups)
     except CopycatError as error:
         raise CopycatError(f"{log.guesses}{error}") from None
     _keep_means_of_all_or_none(log)

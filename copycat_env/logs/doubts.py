@@ -1,20 +1,12 @@
-"""Warnings about a log that was read, but may not mean what it was taken to."""
+"""Warnings about a table that was read, but may not mean what it was taken to."""
 
-from collections.abc import Sequence
-
-import numpy as np
-
-from ..inputs.arrays import Ints, Mask
-from ..secrecy.scoring import LabelledEpisode
+from ..inputs.arrays import Mask
 from ..sheets.cells import quoted
 from ..sheets.table import Column, some
 from .columns import ColumnFinder
 from .cross_fitting import FOLDS
 from .labels import Labels
 from .truth import Winners
-
-_MOST_TESTED = 2000  # runs
-_PERMUTATIONS = 1999  # so a sound log gets the warning once in 2000 times
 
 
 def doubts_about(
@@ -61,32 +53,3 @@ def related_runs(
                 f"it out, {remedy}."
             )
     return warnings
-
-
-def foreknowledge(episodes: Sequence[LabelledEpisode], groups: Ints) -> list[str]:
-    """Whether the first pull, which follows no reward, tells of the best arm: a permutation test.
-
-    It takes one run of each group.
-    """
-    chosen = [episodes[n] for n in np.unique(groups, return_index=True)[1][:_MOST_TESTED]]
-    openings = [next((row.tobytes() for row, _ in each.transcript), b"") for each in chosen]
-    firsts, answers = _numbered(openings), _numbered([each.best.tobytes() for each in chosen])
-
-    def agreement(bests: Ints) -> int:
-        counts = np.unique(firsts * len(chosen) + bests, return_counts=True)[1]
-        return int(counts @ counts)
-
-    found, rng = agreement(answers), np.random.default_rng(0)
-    if any(agreement(rng.permutation(answers)) >= found for _ in range(_PERMUTATIONS)):
-        return []
-    return [
-        "these figures are not the learner's leak. A run's first pull, made before any reward, "
-        "already tells of its best arm. So Chloe recognises repeated schedules by their forced "
-        "pulls, or the learner knew the answer. Give --group (group=) the column of the schedule; "
-        f"that needs at least {FOLDS} schedules."
-    ]
-
-
-def _numbered(keys: list[bytes]) -> Ints:
-    numbers: dict[bytes, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])

@@ -1,10 +1,11 @@
 """Labels in logs are text, and a recognised schedule does not pass for a leak."""
 
+import gymnasium as gym
 import numpy as np
 import pandas as pd
 import pytest
 
-from copycat_env import CopycatError, audit
+from copycat_env import ENV_ID, CopycatError, audit, play
 from copycat_env.logs.columns import Layout
 from copycat_env.logs.tables import read_log_table
 from tables_of_pulls import episodes, expected, pulls
@@ -59,3 +60,28 @@ def test_a_learner_that_starts_at_random_gets_no_such_warning():
     frame = pulls(200)
     frame.loc[frame.step == 0, "arm"] = np.random.default_rng(1).integers(4, size=200)
     assert not audit(frame, "count", group="run")["instance"]["warnings"]
+
+
+@pytest.mark.parametrize("n_schedules", [2, 4, 8])
+def test_schedules_that_start_alike_are_found_by_their_next_pulls(n_schedules):
+    frame = forced(n_schedules, "x")
+    same_start = frame[frame.step < 3].assign(arm=0, step=lambda rows: rows.step - 3)
+    frame = pd.concat([same_start, frame]).query("not (run == 7 and step == -1)")  # a missed trial
+    warnings = " ".join(audit(frame, "count")["instance"]["warnings"])
+    assert "The first 4 pulls" in warnings and "not the learner's leak" in warnings
+    if n_schedules >= 5:
+        assert not audit(frame, "count", group="x")["instance"]["warnings"]
+
+
+@pytest.mark.parametrize("noise", [0.2, 1])
+@pytest.mark.parametrize("agent", ["thompson", "halving", "ucb1"])
+def test_a_learner_that_follows_its_rewards_is_not_taken_for_a_schedule(agent, noise):
+    env = gym.make(ENV_ID, instance="independent,dim=3", budget=24, noise=noise)
+    played = [play(env, agent, seed=seed) for seed in range(150)]
+    rows = [
+        (run, step, arm, each.best_arm)
+        for run, each in enumerate(played)
+        for step, arm in enumerate(each.transcript.entry_arm.repeat(each.transcript.counts))
+    ]
+    frame = pd.DataFrame(rows, columns=["run", "step", "arm", "best_arm"])
+    assert "schedule" not in " ".join(audit(frame, "count", group="run")["instance"]["warnings"])
