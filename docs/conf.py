@@ -8,6 +8,7 @@ from docutils import nodes
 from latex2mathml.converter import convert
 
 import copycat_env
+from copycat_env import rl
 
 project = html_title = "linear-bandit-copycat"
 release = copycat_env.__version__
@@ -24,10 +25,13 @@ autodoc_inherit_docstrings = False
 # The package's own drivers use the excluded members, and they may change.
 autodoc_default_options = {
     "members": True,
-    "exclude-members": "combine, entries, misfit, of_entries, of_runs, run",
+    "exclude-members": "caught, combine, during, entries, here, in_row, misfit, of_entries, "
+    "of_runs, paused, run",
 }
 napoleon_use_ivar = True
+napoleon_attr_annotations = False
 toc_object_entries_show_parents = "hide"
+vars(rl).update({name: getattr(rl, name) for name in rl.__all__})  # some load only on first use
 
 html_theme = "furo"
 html_static_path = html_css_files = ["site.css"]

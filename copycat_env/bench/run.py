@@ -70,12 +70,12 @@ def benchmark(
         rehearsals: the number of training episodes for the observers. As many again calibrate them,
             and half as many select the strongest. By default `episodes`, kept from 200 to 2000.
         coverage: the probability with which Chloe's prediction set must hold the best arm.
-        seed: the random seed. Results repeat exactly, on any number of workers.
+        seed: the random seed. With the same NumPy, results repeat on any number of workers.
         sweep: values of the budget, the noise, the rule, the instance, the seed, or an option of
             the instance or of an agent, as in {"budget": [500, 1000], "size": [2, 4]}. Every
             combination is played.
-        jobs, scheduler: a number of processes (-1 for every core), or a Dask scheduler's address
-            or `Client`.
+        jobs: the number of processes, or -1 for every core.
+        scheduler: a Dask scheduler's address, or a `Client`, which is left open.
         out: a folder for the results and the report. A broken run carries on from it, and a
             finished one can gain agents, values of a sweep and episodes.
         progress: show a bar with the time that is left, if standard error is a terminal.
@@ -114,12 +114,13 @@ def carry_out(
         one_thread(),
         _ledger_in(folder, trials, keep_episodes) as ledger,
     ):
+        unplayed = copiers_of(trials)
         views, reasons = _dry_run_each(trials, strict, pictured=folder is not None)
         playable = {place: trial for place, trial in enumerate(trials) if place not in reasons}
 
         # The tests hold the built-ins to repeating, so only a folder has a use for theirs.
         fingerprints = {
-            place: steady_fingerprint(trial)
+            place: steady_fingerprint(trial, unplayed.get(id(trial.agent)))
             for place, trial in playable.items()
             if folder is not None or has_users_code(trial)
         }

@@ -44,7 +44,8 @@ def figures_of(results: Document, views: list[View], x: str | None = None) -> di
         figures["sweep"] = error_along_sweep(results, x)
     elif played and not measured:
         figures["error"] = error_rates(results)
-    if swept and (stopping := [row for row in played if row.get("stops_early")]):
+    stopping = [row for row in played if row.get("stops_early") and row.get("pulls_interval")]
+    if swept and stopping:
         key = x or next(filter(is_delta, swept), swept[0])
         figures["sweep-pulls"] = pulls_along_sweep(results | {"results": stopping}, key)
     if with_curves := [row for row in played if row.get("regret_curve")]:

@@ -33,8 +33,8 @@ class Problem(ReadOnly):
             of its rows, and "heteroscedastic" for Gaussian ones with an sd for each arm.
 
     Attributes:
-        arms, budget, noise, coding, prior, rewards: as above.
-        n_arms, dim: the shape of `arms` (K, and d when the arms span their space).
+        n_arms: the number of arms (K). Each argument is an attribute too.
+        dim: the number of their features.
     """
 
     arms: Floats
@@ -80,12 +80,12 @@ class Problem(ReadOnly):
 
     @cached_property
     def whitened(self) -> Floats:
-        """The arms in well-conditioned coordinates of their span: n_arms by rank."""
+        """The arms in `rank` well-conditioned coordinates of their span."""
         return locked(whiten(self.arms))
 
     @cached_property
     def rank(self) -> int:
-        """The dimension of the arms' span: the paper's d."""
+        """The dimension of the arms' span (the paper's d)."""
         return int(self.whitened.shape[1])
 
     @cached_property

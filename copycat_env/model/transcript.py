@@ -31,8 +31,8 @@ class Transcript(ReadOnly):
     Attributes:
         n_arms: the number of arms.
         counts: the length of each run.
-        entry_run, entry_arm, entry_value: the non-zero coefficients, in order of run and then
-            arm. Use these in place of `coefficients` when there are thousands of arms.
+        entry_value: the non-zero coefficients, whose places are in `entry_run` and `entry_arm`.
+            Use these in place of `coefficients` when there are thousands of arms.
     """
 
     n_arms: int

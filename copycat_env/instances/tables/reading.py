@@ -67,7 +67,8 @@ def read_table(
             each episode draws θ from the prior.
         features: the columns that describe an arm. By default, all that can.
         exclude: columns to leave out, such as a second outcome.
-        minimise, minimize: a lower response is better. Rewards are then the response, negated.
+        minimise: a lower response is better. Rewards are then the response, negated.
+        minimize: the same.
         label: the column that names the arms. By default a column of names; else the arm's
             categories, if it has no other features; else "row N".
         categories: columns to take as categories, exactly as spelled, even if they hold numbers.
