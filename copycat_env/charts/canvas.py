@@ -17,6 +17,8 @@ from ..inputs.labels import printable
 WIDTH = 8.0  # inches, by default
 _NARROW = 5  # inches, under which the type is small and a legend goes below its chart
 _MAKER = f"linear-bandit-copycat, format {FORMAT}"
+# Where a name may break, from the best place to the worst. The comma of 3,000 is no such place.
+_BREAKS = (r"(?<=[,:/])(?![\d ])|(?<=, )", r"(?<=[ :/])", r"(?<=[-_=])", "")
 _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -69,13 +71,17 @@ def width_in_use() -> float:
 def wrapped(name: str, room: int) -> str:
     """A name in lines of so many characters. It breaks between a spec's parts where it can."""
     lines = [""]
-    for part in re.findall(r"[^,:/ ]*[,:/ ]*", printable(name, 100)):
-        is_long = len(part.rstrip()) > room
-        for piece in re.findall(rf"[^-_=]{{0,{room - 1}}}.", part) if is_long else [part]:
-            if lines[-1] and len((lines[-1] + piece).rstrip()) > room:
-                lines.append("")
-            lines[-1] += piece
+    for piece in _pieces(printable(name, 100), room, _BREAKS):
+        if lines[-1] and len((lines[-1] + piece).rstrip()) > room:
+            lines.append("")
+        lines[-1] += piece
     return "\n".join(line.rstrip() for line in lines)
+
+
+def _pieces(text: str, room: int, breaks: tuple[str, ...]) -> list[str]:
+    if len(text.rstrip()) <= room:
+        return [text]
+    return [x for part in re.split(breaks[0], text) for x in _pieces(part, room, breaks[1:])]
 
 
 def with_legend(handles: list[Line2D], names: list[str]) -> Figure:

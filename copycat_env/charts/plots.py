@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from ..documents.figures import ERROR, INFORMATION, VALUE_COPIED
 from ..documents.figures import Figure as Leak
@@ -90,7 +90,7 @@ def regret_over_time(results: Document, rows: list[Row]) -> Figure:
     axes, end = figure.subplots(), max(row["max_pulls"] for row in rows) or 1
     for number, (marks, line, (row, *_)) in enumerate(series):
         curve = [0, *(row["regret_curve"] or [])]
-        times = np.linspace(0, budget_of(results, row), len(curve))
+        times = np.linspace(0, budget_of(results, row), len(curve)).clip(max=row["max_pulls"])
         axes.plot(times, curve, markevery=(4 + number % 8, 12), **line | marks)
         if band := row.get("regret_curve_interval"):
             lows, highs = np.transpose([[0, 0], *band])
@@ -122,9 +122,10 @@ def pulls_used(results: Document) -> Figure:
     quantiles = np.array([quantiles_of(row) for row in rows])
     if quantiles.max() > 30 * quantiles.min() > 0:
         left.set_xscale("log")
+        left.xaxis.set_major_locator(LogLocator(numticks=int(width_in_use()) + 1))
     else:
         left.xaxis.set_major_locator(MaxNLocator(int(width_in_use() / 1.5), integer=True))
-        left.xaxis.set_major_formatter("{x:,.0f}")
+    left.xaxis.set_major_formatter("{x:,.0f}")
     left.xaxis.set_minor_formatter(NullFormatter())
     left.set(xlabel="pulls used:\nmedian, 10%, 90%")
     right.set(xlabel="out of\nbudget, %", xlim=(0, 100))
@@ -145,7 +146,7 @@ def _line_for_each(
     lines: list[tuple[float, Row]] = []
     ticks, end = {}, 0.0
     for name, own in groups.items():
-        label = wrapped(name, int(50 * width / size))
+        label = wrapped(name, int(42 * width / size))
         middle = end + (span := max(label.count("\n") + 1, len(own)) + 0.6) / 2
         ticks[middle], end = label, end + span
         lines += zip(middle + np.arange(len(own)) - (len(own) - 1) / 2, own, strict=True)
@@ -182,7 +183,7 @@ def chloes_view(view: View) -> Figure:
     figure = Figure(figsize=(width, 1.0 + 0.115 * max(len(cells), 12)), layout="constrained")
     axes = figure.subplots()
     top = np.abs(cells).max() or 1
-    extent = (0, view["budget"], len(cells) - 0.5, -0.5)
+    extent = (0, view.get("span", view["budget"]), len(cells) - 0.5, -0.5)
     axes.imshow(
         cells, cmap="RdBu", vmin=-top, vmax=top, aspect="auto", extent=extent, interpolation="none"
     )

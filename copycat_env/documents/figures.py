@@ -251,16 +251,6 @@ FIGURES = [
         is_usual=lambda rows: False,
         alias="regret",
     ),
-    Figure(
-        "cumulative_regret",
-        "cumulative regret",
-        "cost",
-        _OF_REGRET,
-        interval="cumulative_regret_interval",
-        form=_cumulative_regret,
-        is_usual=lambda rows: all(row.get("cumulative_regret") is not None for row in rows),
-        is_apart=True,
-    ),
     PULLS := Figure(
         "mean_pulls",
         "pulls",
@@ -271,6 +261,16 @@ FIGURES = [
         is_usual=lambda rows: any(row.get("stops_early") for row in rows),
         is_apart=True,
         censored="pulls_censored",
+    ),
+    Figure(
+        "cumulative_regret",
+        "cumulative regret",
+        "cost",
+        _OF_REGRET,
+        interval="cumulative_regret_interval",
+        form=_cumulative_regret,
+        is_usual=lambda rows: all(row.get("cumulative_regret") is not None for row in rows),
+        is_apart=True,
     ),
     ENERGY := Figure(
         "mean_energy",

@@ -158,6 +158,7 @@ class View(TypedDict):
     agent: str
     sweep: Point
     budget: int
+    span: NotRequired[int]  # the pulls that the cells cover, if not the budget
     n_arms: int
     arms: list[str]
     best_row: int

@@ -114,3 +114,34 @@ def test_the_page_opens_with_a_chart_and_folds_method_but_no_warning(run):
     unfolded = re.sub(r"<details>.*?</details>", "", page, flags=re.DOTALL)
     assert "How to read it" in page and "How to read it" not in unfolded
     assert "only a lower bound" in unfolded and "come from different" in unfolded
+
+
+def test_charts_show_a_learner_that_uses_a_sliver_of_its_budget(tmp_path):
+    agents = ["round-robin,delta=0.3", "round-robin,delta=1e-100"]
+    results = benchmark(agents, [], **GAME, budget=10**6, out=tmp_path)
+    views = json.loads((tmp_path / "views.json").read_bytes())["views"]
+    with canvas.plain_style(3.3):
+        figures = plots.figures_of(upgrade(results), views)
+        (regret,), (view,) = figures["regret"].axes, figures["view-2"].axes
+        for line, row in zip(regret.lines, results["results"], strict=True):
+            end = np.interp(regret.get_xlim()[1], line.get_xdata(), line.get_ydata())
+            assert end == pytest.approx(row["cumulative_regret"])
+        assert view.get_xlim()[1] <= results["results"][1]["max_pulls"]
+        assert np.mean(views[1]["cells"]) == pytest.approx(0.5, abs=0.01)
+        pulls = figures["pulls"].axes[0]
+        figures["pulls"].draw_without_rendering()
+        assert pulls.get_xscale() == "log"
+        assert {"10", "1,000"} <= {each.get_text() for each in pulls.get_xticklabels()}
+
+
+@pytest.mark.parametrize(
+    ("name", "lines"),
+    [
+        ("delta 0.1, budget 3,000", ["delta 0.1,", "budget 3,000"]),
+        ("my/agents.py:Patient,rate=0.05", ["my/agents.py:", "Patient,rate=0.05"]),
+        ("adaptive_elimination_v2", ["adaptive_", "elimination_v2"]),
+        ("x" * 20, ["x" * 18, "xx"]),
+    ],
+)
+def test_a_long_name_breaks_between_its_parts(name, lines):
+    assert canvas.wrapped(name, 18).split("\n") == lines
