@@ -1,12 +1,6 @@
 """What is said under a table of results."""
 
-from ..documents.figures import (
-    ENERGY,
-    FIGURES,
-    INFORMATION,
-    VALUE_COPIED,
-    is_loud,
-)
+from ..documents.figures import ENERGY, FIGURES, INFORMATION, PULLS, VALUE_COPIED, is_loud
 from ..documents.rows import (
     figures_in,
     instances_of,
@@ -54,7 +48,7 @@ def how_to_read(
             notes.append(_TWO_THETAS)
     if in_full:
         notes += _meanings(results, of_costs=True)
-    notes += [*_on_regret(results), *_on_stopping(results), *_on_energy(results)]
+    notes += [*_on_rare_costs(results), *_on_stopping(results), *_on_energy(results)]
     if not is_brief:
         notes += on_comparisons(results)
     is_audit = "rehearsals" not in results["settings"]
@@ -212,13 +206,20 @@ def _on_replays(results: Document) -> list[str]:
     ]
 
 
-def _on_regret(results: Document) -> list[str]:
-    note = (
-        "The interval of cumulative regret does not allow for rare episodes that are worse than "
-        "any seen."
+def _on_rare_costs(results: Document) -> list[str]:
+    """Where the intervals of the costs that have no useful bound may be too narrow."""
+    rows = played_rows(results)
+    stopping = [row for row in rows if row.get("stops_early") and quantiles_of(row)]
+    has_curves = bool(rows) and all(row.get("regret_curve_interval") for row in rows)
+    costs = " or ".join(["pulls"] * bool(stopping) + ["cumulative regret"] * has_curves)
+    notes = [f"An interval of {costs} does not allow for rare episodes worse than any seen."]
+    skewed = [row["agent"] for row in stopping if PULLS.of(row) > 2 * quantiles_of(row)[1]]
+    warning = (
+        f"{WARNING}a few long episodes make up much of the mean pulls of "
+        f"{', '.join(map(printable, dict.fromkeys(skewed)))}, as under a prior with near ties. Its "
+        "interval, and any comparison, may then be far too sure. Quote the median, or fix θ."
     )
-    bands = [row.get("regret_curve_interval") for row in played_rows(results)]
-    return [note] if bands and all(bands) else []
+    return notes * bool(costs) + [warning] * bool(skewed)
 
 
 def _on_stopping(results: Document) -> list[str]:

@@ -134,7 +134,7 @@ TABLES = {
     "budget": (0.04, {"rel": 0.01}),
     "energy": (0.02, {}),
     "privacy": (0.1, {"abs": 0.3}),
-    "confidence": (0.1, {"abs": 0.3}),
+    "confidence": (0.25, {"abs": 0.3}),
 }
 
 

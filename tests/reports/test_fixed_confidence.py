@@ -10,8 +10,11 @@ import pytest
 from scipy import stats
 
 from copycat_env import CopycatError, Instance, benchmark, report
+from copycat_env.bench.comparison import paired_t
 from copycat_env.charts import canvas, plots
 from copycat_env.documents.upgrade import upgrade
+from copycat_env.trials.moments import Moments
+from probes import margin
 
 LONG = "projects/learners/adaptive_elimination.py:PatientLearner,rate=0.05,decay=linear"
 AGENTS = {LONG: "track-and-stop", "rr": "round-robin", "even": "uniform"}
@@ -145,3 +148,19 @@ def test_charts_show_a_learner_that_uses_a_sliver_of_its_budget(tmp_path):
 )
 def test_a_long_name_breaks_between_its_parts(name, lines):
     assert canvas.wrapped(name, 18).split("\n") == lines
+
+
+@pytest.mark.parametrize("instance", ["independent,dim=3", Instance(np.eye(3), [2, 1, 0])])
+def test_the_intervals_of_pulls_cover_or_come_with_a_warning(instance):
+    """Under that prior the gap has a density at 0, so only the budget keeps the mean finite."""
+    agents = ["track-and-stop,block=0.1", "track-and-stop,block=0.1,delta=0.3"]
+    results = benchmark(agents, [], instance=instance, budget=10**6, keep_episodes=True)
+    first, other = (each.to_numpy() for _, each in results.episodes_frame().groupby("agent").pulls)
+    of_mean, of_difference = [], []
+    for chosen in np.random.default_rng(0).integers(len(first), size=(1000, 50)):
+        ((low, high),) = Moments.of(first[chosen, None]).intervals(10**6)
+        difference, reach, _ = paired_t(first[chosen], other[chosen])
+        of_mean.append(low <= first.mean() <= high)
+        of_difference.append(abs(difference - (first - other).mean()) <= reach)
+    covers = min(np.mean(of_mean), np.mean(of_difference)) > 0.95 - margin(0.05, 1000)
+    assert covers == isinstance(instance, Instance) != ("a few long episodes" in str(results))

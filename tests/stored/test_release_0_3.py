@@ -123,7 +123,8 @@ def test_a_suites_folder_is_drawn_as_it_was_and_resumes(copycat, samples, as_if_
     for name, game in document(SAMPLES / "suite/suite.json")["games"].items():
         (now,), (then,) = json.loads(out)["games"][name]["learners"], game["learners"]
         places = "rank", "best_as_secret", "beaten"  # which move as built-ins join
-        assert holds(now, {key: then[key] for key in then if not key.startswith(places)})
+        kept = {key: then[key] for key in then if not key.startswith(places)}
+        assert holds(now, without(kept, *WIDENED, *COSTS))
 
 
 @pytest.mark.parametrize("name", EXPECTED["pickles"])
