@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from ..inputs.arrays import Floats
 from ..inputs.errors import CopycatError, unknown
 from ..inputs.limits import MAX_ARMS, MAX_DIM, MAX_ENTRIES, MAX_LONG_ROWS
-from .cells import Cell, key_of, quoted, text_of
+from .cells import Cell, is_missing_label, key_of, quoted
 
 Choice = str | int
 Choices = Choice | Iterable[Choice]
@@ -18,6 +18,7 @@ Choices = Choice | Iterable[Choice]
 # What a row of the table that is being read stands for, and how many there may be.
 ROWS: ContextVar[tuple[str, int]] = ContextVar("rows", default=("arm", MAX_ARMS))
 
+_LABELS_SEEN = 500  # of a column, to tell whether its cells were merged
 RECIPES = "see the manual's recipes (docs/recipes.md)"
 MERGED = (
     "as if a label stood once for the rows below it, in merged cells; repeat it on every row, or "
@@ -38,13 +39,17 @@ class Column:
         return f"column {quoted(self.name) if self.name else self.number}"
 
     def first_merged_row(self) -> int | None:
-        """The first blank row, if the labels each stand once over blanks, as merged cells do."""
-        head = [text_of(cell) for cell in self.cells[:1000]]
-        rows = [row for row, text in enumerate(head) if text not in ("", "nan", "<NA>")]
-        if len(rows) < 2 or rows[0] or any(head[a] == head[b] for a, b in pairwise(rows)):
+        """The first blank row, if labels stand singly among blanks, as merged cells leave them."""
+        labelled = (row for row, cell in enumerate(self.cells) if not is_missing_label(cell))
+        rows = list(islice(labelled, _LABELS_SEEN))
+        repeats = [b - a for a, b in pairwise(rows) if self.cells[a] == self.cells[b]]
+        if len(rows) < 2 or 1 in repeats:
             return None
-        blanks = [row + 1 for row, after in pairwise([*rows, len(head)]) if after > row + 1]
-        return blanks[0] if 2 * len(blanks) > len(rows) else None
+        end = len(self.cells) if len(rows) < _LABELS_SEEN else rows[-1] + 1
+        gaps = [row + 1 for row, after in pairwise([-1, *rows, end]) if after > row + 1]
+        are_most_blank = end >= 2 * len(rows)
+        do_most_labels_span = not rows[0] and not repeats and 2 * len(gaps) > len(rows)
+        return gaps[0] if are_most_blank or do_most_labels_span else None
 
 
 @dataclass

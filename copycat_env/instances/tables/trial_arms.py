@@ -152,7 +152,7 @@ def _deviations(reader: Reader, column: Column, rows: Ints, arms: Ints) -> Float
 def _codes(reader: Reader, column: Column, responses: Floats) -> Ints:
     """A number for each label, and -1 for none."""
     if (row := column.first_merged_row()) is not None and not np.isnan(responses[row]):
-        raise reader.table.fault(column, row, f"is empty, {MERGED}")
+        raise reader.table.fault(column, row, f"is no label, {MERGED}")
     codes = reader.categories(column, notes_blanks=False).codes
     cells = [column.cells[row] for row in np.unique(codes, return_index=True)[1]]
     return np.where(np.array([*map(is_missing_label, cells)])[codes], -1, codes)

@@ -189,3 +189,25 @@ def test_codes_in_a_factorial_without_replicates_point_to_categories():
     coded = np.array([0, 9, 2, 7, 1, 4])[first] + second + noise
     assert "--categories base,ligand" in said(read_table(table | {"y": coded}, "y"))
     assert "Warning" not in said(read_table(table | {"y": first + second + noise}, "y"))
+
+
+@pytest.mark.parametrize(
+    "blocks",
+    [
+        [[name, *[""] * 1500] for name in "ABC"],
+        [["", name, ""] for name in "ABC"],
+        [["", name] for name in "ABCABC"],
+        [[name, "NA", "NA"] for name in "AABB"],
+        [["A", "", "", "", ""], ["B"], ["C"], ["D"], ["A"], ["B", "", ""]],
+    ],
+)
+def test_so_is_any_table_whose_single_labels_leave_most_rows_blank(blocks):
+    labels = [label for block in blocks for label in block]
+    with pytest.raises(CopycatError, match="merged cells"):
+        read_table({"arm": labels, "y": range(len(labels))}, "y", arm="arm", noise=1)
+
+
+def test_but_not_one_in_which_most_users_were_given_no_arm():
+    labels = np.random.default_rng(0).choice(["a", "b", ""], 400, p=[0.15, 0.15, 0.7]).tolist()
+    instance = read_table({"arm": labels, "y": range(400)}, "y", arm="arm")
+    assert f"Left out {labels.count('')} rows" in said(instance)
