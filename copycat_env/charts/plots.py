@@ -48,7 +48,7 @@ def figures_of(results: Document, views: list[View], x: str | None = None) -> di
     if swept and stopping:
         key = x or next(filter(is_delta, swept), swept[0])
         figures["sweep-pulls"] = pulls_along_sweep(results | {"results": stopping}, key)
-    if with_curves := [row for row in played if row.get("regret_curve")]:
+    if with_curves := [row for row in played if _has_fine_curve(results, row)]:
         figures["regret"] = regret_over_time(results, with_curves)
     if stopping_rows(results):
         figures["pulls"] = pulls_used(results)
@@ -84,13 +84,19 @@ def trade_off(results: Document, leak: Leak | None = None) -> Figure:
     return figure
 
 
+def _has_fine_curve(results: Document, row: Row) -> bool:
+    """A curve's times span the budget, so few fall within an episode that stops early."""
+    _, median, _ = quantiles_of(row) or [np.inf] * 3
+    return bool(row.get("regret_curve")) and 4 * median >= budget_of(results, row)
+
+
 def regret_over_time(results: Document, rows: list[Row]) -> Figure:
     """Each row's mean cumulative regret, within its confidence band, until all have stopped."""
     figure, series = chart_of(results, rows, swept_keys(results))
     axes, end = figure.subplots(), max(row["max_pulls"] for row in rows) or 1
     for number, (marks, line, (row, *_)) in enumerate(series):
         curve = [0, *(row["regret_curve"] or [])]
-        times = np.linspace(0, budget_of(results, row), len(curve)).clip(max=row["max_pulls"])
+        times = np.linspace(0, budget_of(results, row), len(curve))
         axes.plot(times, curve, markevery=(4 + number % 8, 12), **line | marks)
         if band := row.get("regret_curve_interval"):
             lows, highs = np.transpose([[0, 0], *band])

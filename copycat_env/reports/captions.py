@@ -65,8 +65,8 @@ def _captions(results: Document) -> Iterator[Caption]:
     yield Caption(
         "regret",
         "Cumulative regret",
-        "Each curve is a mean over all episodes, with a 95% confidence band. It is measured at "
-        "40 evenly spaced times of the budget, and is drawn straight between them."
+        "Each curve is a mean over all episodes, with a 95% confidence band. An agent that "
+        "mostly stops within a quarter of the budget is left out, as its curve would be too coarse."
         if any(row.get("regret_curve_interval") for row in rows)
         else "Each curve is the mean of the first 100 episodes; the table uses all.",
     )

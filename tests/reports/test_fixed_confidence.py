@@ -14,7 +14,7 @@ from copycat_env.bench.comparison import paired_t
 from copycat_env.charts import canvas, plots
 from copycat_env.documents.upgrade import upgrade
 from copycat_env.trials.moments import Moments
-from probes import margin
+from probes import ROOT, margin
 
 LONG = "projects/learners/adaptive_elimination.py:PatientLearner,rate=0.05,decay=linear"
 AGENTS = {LONG: "track-and-stop", "rr": "round-robin", "even": "uniform"}
@@ -119,16 +119,22 @@ def test_the_page_opens_with_a_chart_and_folds_method_but_no_warning(run):
     assert "only a lower bound" in unfolded and "come from different" in unfolded
 
 
+def test_the_example_of_a_learner_that_stops_keeps_its_delta_above_the_bound():
+    file = ROOT / "examples/own_stopping.py"
+    game = {"instance": f"{file}:four", "episodes": 100}
+    (row,) = benchmark(f"{file}:Elimination,delta=0.1", [], **game)["results"]
+    assert row["declared_delta"] == 0.1 and row["wrong_stops"] <= 10 and not row["pulls_censored"]
+    assert row["mean_pulls"] > row["characteristic_time"] * 0.8 * math.log(9)
+
+
 def test_charts_show_a_learner_that_uses_a_sliver_of_its_budget(tmp_path):
     agents = ["round-robin,delta=0.3", "round-robin,delta=1e-100"]
     results = benchmark(agents, [], **GAME, budget=10**6, out=tmp_path)
     views = json.loads((tmp_path / "views.json").read_bytes())["views"]
     with canvas.plain_style(3.3):
         figures = plots.figures_of(upgrade(results), views)
-        (regret,), (view,) = figures["regret"].axes, figures["view-2"].axes
-        for line, row in zip(regret.lines, results["results"], strict=True):
-            end = np.interp(regret.get_xlim()[1], line.get_xdata(), line.get_ydata())
-            assert end == pytest.approx(row["cumulative_regret"])
+        assert "regret" not in figures  # its first time is 25,000, long after the last pull
+        (view,) = figures["view-2"].axes
         assert view.get_xlim()[1] <= results["results"][1]["max_pulls"]
         assert np.mean(views[1]["cells"]) == pytest.approx(0.5, abs=0.01)
         pulls = figures["pulls"].axes[0]

@@ -33,6 +33,9 @@ from .misfit import misfit_notes
 from .naming import features_of, labels_of
 from .roles import ASKED, Roles, assign_roles
 from .trial_arms import TrialChoices, trial_instance
+from .trial_doubts import on_deviations
+
+_MEANS = ("mean", "m", "avg", "average")  # names of a response that is a summary
 
 
 def read_table(
@@ -223,6 +226,7 @@ def _instance(
             *([f"Lower is better, so a reward is {column}, negated."] if sign < 0 else []),
             _best_note(arms @ theta, labels[best], sign) + described,
             *doubts,
+            *on_deviations(list(roles.features) if key_of(column.name) in _MEANS else []),
         ]
         noise = sd if noise is None else noise
     closing += [

@@ -13,13 +13,17 @@ from ...sheets.table import MERGED, RECIPES, Choice, Choices, Column, counted, f
 from ..instance import Instance
 from .columns import Reader
 from .roles import response_values
-from .trial_doubts import on_few_rows, on_standard_errors, on_subtotals
+from .trial_doubts import (
+    on_deviations,
+    on_few_rows,
+    on_numeric_labels,
+    on_standard_errors,
+    on_subtotals,
+)
 from .trial_rewards import Arms, bernoulli_arms, empirical_arms, gaussian_arms, summarised_arms
 
-_NO_SIZES = (
-    "The means are taken as exact. To test whether the best two differ, add each arm's n as "
-    "--trials, beside --sd."
-)
+_EXACT = "The means are taken as exact."
+_ADD_SIZES = " To test whether the best two differ, add each arm's n as --trials."
 
 
 class TrialChoices(NamedTuple):
@@ -81,9 +85,11 @@ def trial_instance(reader: Reader, name: str, choices: TrialChoices) -> Instance
         f"{some(columns)}. A reward is {made.reward.format(target)}.",
         *table.notes,
         _on_means(made, shown, has_sizes),
-        *(on_few_rows(made, shown) if has_sizes else [_NO_SIZES]),
+        *(on_few_rows(made, shown) if has_sizes else [_EXACT + _ADD_SIZES * bool(sd)]),
         *on_subtotals(table, [*columns, *unused], rows, arms, values),
         *on_standard_errors(sd),
+        *on_deviations(unused if size and not sd else []),
+        *on_numeric_labels(columns, rows[firsts]),
     ]
     return Instance(
         np.eye(len(labels)),

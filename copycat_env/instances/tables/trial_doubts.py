@@ -15,6 +15,7 @@ from ...sheets.table import RECIPES, Column, Table, some
 from .trial_rewards import Arms
 
 _FEW_ROWS = 10
+_SD = re.compile(r"(?<![a-z])(s\.?d|std|st(d|andard)?[ ._]?dev[a-z]*)(?![a-z])")
 _NO_SD = re.compile(r"(?<![a-z])(sem?|s\.e|(st[a-z]*)?err(or)?|ci|precision|var(iance)?)(?![a-z])")
 
 
@@ -89,4 +90,24 @@ def on_standard_errors(sd: Column | None) -> list[str]:
     return [
         f"{WARNING}{sd} is taken as the standard deviation of one pull. If it is a standard error "
         f"or a variance, the noise is wrong; {RECIPES}."
+    ]
+
+
+def on_deviations(columns: list[Column]) -> list[str]:
+    """Whether one of these columns, though it was not given as `--sd`, is named as an sd."""
+    return [
+        f"{WARNING}{each} is not taken as the noise. If each row has an arm's mean and standard "
+        "deviation, give that column as --sd, and the arms' names as --arm."
+        for each in columns
+        if _SD.search(key_of(each.name))
+    ][:1]
+
+
+def on_numeric_labels(columns: list[Column], firsts: Ints) -> list[str]:
+    """Whether the arms' labels, in their first rows, may have lost a 0 before they were read."""
+    return [
+        f"In {each}, labels are stored as numbers, so 1.1 and 1.10 would be one arm; to keep such "
+        "labels apart, store them as text."
+        for each in columns
+        if any(isinstance(x := each.cells[row], float) and x % 1 for row in firsts)
     ]

@@ -211,3 +211,19 @@ def test_but_not_one_in_which_most_users_were_given_no_arm():
     labels = np.random.default_rng(0).choice(["a", "b", ""], 400, p=[0.15, 0.15, 0.7]).tolist()
     instance = read_table({"arm": labels, "y": range(400)}, "y", arm="arm")
     assert f"Left out {labels.count('')} rows" in said(instance)
+
+
+@pytest.mark.parametrize("name", ["sd", "Std. Dev.", "standard_deviation"])
+def test_an_sd_that_was_not_named_as_one_gets_a_warning(name):
+    table = {"dose": ["none", "low", "high"], "mean": [10, 12, 11], name: [8, 7, 9], "n": [90] * 3}
+    warning = f"Warning: column '{name}' is not taken as the noise"
+    assert warning in said(read_table(table, "mean", arm="dose", trials="n"))
+    assert warning in said(read_table(table, "mean", noise=1))
+    assert "Warning" not in said(read_table(table, "mean", arm="dose", sd=name, trials="n"))
+
+
+def test_labels_that_arrive_as_fractions_get_a_note():
+    table = {"version": [1.1, 1.10, 1.2, 1.2], "y": [1, 2, 3, 4]}
+    assert "stored as numbers" in said(read_table(table, "y", arm="version"))
+    table["version"] = [1, 1, 2, 2]
+    assert "stored as numbers" not in said(read_table(table, "y", arm="version"))
