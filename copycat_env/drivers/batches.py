@@ -87,7 +87,7 @@ def play_batch(
     means = np.broadcast_to(theta @ problem.arms.T, (episodes, n_arms)).copy()
     thetas, gaps = np.broadcast_to(theta, (episodes, problem.dim)), means.max(1)[:, None] - means
     batch = Batch(thetas, means, np.zeros(episodes, dtype=bool))
-    regrets, once = BatchCurves(episodes, problem.budget), np.ones((episodes, 1), dtype=np.int64)
+    regrets = BatchCurves(episodes, problem.budget)
     model = problem.reward_model
     variates = _variates(problem, (stream(seed, phase, number, "noise") for number in numbers))
     # Making a stream for each episode would cost more than a few rounds do.
@@ -124,12 +124,12 @@ def play_batch(
             batch.steps.append(played.astype(np.int32) if played.ndim == 1 else played)
         if played.ndim == 1:
             expected = flat_means.take(places := starts + played)
-            regrets.add(once, gaps.take(places)[:, None])
+            regrets.add_one(gaps.take(places))
         else:
             expected = np.einsum("nk,nk->n", played, means)
             if not np.isnan(regrets.totals).all():
                 is_plain_arm = (np.count_nonzero(played, axis=1) == 1) & (played.max(axis=1) == 1)
-                regrets.add(once, np.where(is_plain_arm, np.vecdot(gaps, played), np.nan)[:, None])
+                regrets.add_one(np.where(is_plain_arm, np.vecdot(gaps, played), np.nan))
         return np.asarray(model.rewards(expected, next(variates)))
 
     def start() -> BatchPlay:

@@ -33,12 +33,14 @@ def limited(answer: Callable[[Any], Floats], bound: Bound | None) -> Callable[[A
     """`answer`, within the bound. The request that passes it raises `CutShort`."""
     if bound is None:
         return answer
-    steps, spent = itertools.count(1), np.zeros((), dtype=np.int64)
+    steps = itertools.count(1)
+    spent: Any = 0
 
     def counted(pulls: Any) -> Floats:
         nonlocal spent
         spent = spent + pulls.total  # in a batch, for each episode
-        if next(steps) > bound.steps or spent.max() > bound.pulls:
+        most = spent if isinstance(spent, int) else spent.max()
+        if next(steps) > bound.steps or most > bound.pulls:
             raise CutShort
         return answer(pulls)
 

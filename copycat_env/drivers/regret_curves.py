@@ -29,13 +29,24 @@ class BatchCurves:
         self._clock = np.zeros(episodes, dtype=np.int64)
         self._due = np.full(episodes, self._times[0])  # each episode's next time on the curve
         self._curves = np.full((episodes, len(_SHARES)), np.nan)
+        self._singles = 0  # single pulls that the clock has not counted yet
+        self._slack = self._times[0]  # pulls from the clock until some episode is due
+
+    def add_one(self, gaps: Floats) -> None:
+        """As `add`, for one pull in every episode; but far faster, until one of them is due."""
+        if self._singles + 1 < self._slack:
+            self._singles += 1
+            self.totals += gaps
+        else:
+            self.add(np.ones((len(gaps), 1), dtype=np.int64), gaps[:, None])
 
     def add(self, counts: Ints, gaps: Floats) -> None:
         """Play on. Both have a row for each episode, and a column for each action in turn."""
+        self._clock += self._singles
         clock = self._clock + counts.sum(axis=1)
         if len(rows := np.flatnonzero(clock >= self._due)):
             self._take(rows, counts[rows], gaps[rows])
-        self._clock = clock
+        self._clock, self._singles, self._slack = clock, 0, (self._due - clock).min()
         self.totals += np.vecdot(gaps, counts)
 
     def curves(self) -> Floats:

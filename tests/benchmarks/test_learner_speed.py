@@ -59,14 +59,16 @@ def test_a_generator_against_a_bare_python_loop():
 
 
 @pytest.mark.parametrize("instance", ["duel", "bernoulli,dim=16"])
-def test_a_batch_against_a_bare_numpy_loop(instance):
+@pytest.mark.parametrize(("batches", "most"), [(1, 5), (5, 3)])
+def test_a_batch_against_a_bare_numpy_loop(instance, batches, most):
+    """The test for kept state has a fixed cost, which is half of a run of one batch."""
     jobs = (
-        lambda: benchmark(BATCH_UCB, [], instance=instance),
-        lambda: bare_numpy(2000, bernoulli=instance != "duel"),
+        lambda: benchmark(BATCH_UCB, [], instance=instance, episodes=2000 * batches),
+        lambda: [bare_numpy(2000, bernoulli=instance != "duel") for _ in range(batches)],
     )
     ours, bare = seconds(*jobs, clock=time.process_time)
-    report(f"batch UCB on {instance}, unwatched: {ours:.2f} s, {ours / bare:.2f} times a bare loop")
-    assert ours / bare <= 3
+    report(f"{batches} × 2,000 of UCB on {instance}: {ours:.2f} s, {ours / bare:.2f} times bare")
+    assert ours / bare <= most
 
 
 def test_a_batchs_default_run_against_the_first_releases_generator(first_release):
