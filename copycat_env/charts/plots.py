@@ -86,8 +86,9 @@ def trade_off(results: Document, leak: Leak | None = None) -> Figure:
 
 def _has_fine_curve(results: Document, row: Row) -> bool:
     """A curve's times span the budget, so few fall within an episode that stops early."""
-    _, median, _ = quantiles_of(row) or [np.inf] * 3
-    return bool(row.get("regret_curve")) and 4 * median >= budget_of(results, row)
+    budget = budget_of(results, row)
+    _, median, _ = quantiles_of(row) or [budget] * 3
+    return bool(row.get("regret_curve")) and 4 * median >= budget
 
 
 def regret_over_time(results: Document, rows: list[Row]) -> Figure:
@@ -127,7 +128,8 @@ def pulls_used(results: Document) -> Figure:
         right.barh(place, 100 * (row["out_of_budget"] or 0), 0.6, color=style["color"])
     quantiles = np.array([quantiles_of(row) for row in rows])
     if quantiles.max() > 30 * quantiles.min() > 0:
-        left.set_xscale("log")
+        least = 10 ** np.floor(np.log10(quantiles.min()))  # so that two ticks have a label
+        left.set(xscale="log", xlim=(0.8 * least, 1.3 * quantiles.max()))
         left.xaxis.set_major_locator(LogLocator(numticks=int(width_in_use()) + 1))
     else:
         left.xaxis.set_major_locator(MaxNLocator(int(width_in_use() / 1.5), integer=True))
