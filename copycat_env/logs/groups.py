@@ -1,6 +1,6 @@
 """Related runs of a log: finding them, keeping them in one fold, and allowing for them."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from hashlib import sha256
 from itertools import takewhile
 
@@ -17,8 +17,12 @@ _FEW_RUNS = 3
 
 def groups_of(episodes: Sequence[LabelledEpisode], named: Sequence[str] | None) -> Ints:
     """A number for each episode, which related ones share: by their names, or else as repeats."""
-    keys: Sequence[object] = _repeats(episodes) if named is None else named
-    numbers: dict[object, int] = {}
+    return numbered(_repeats(episodes) if named is None else named)
+
+
+def numbered(keys: Iterable[Hashable]) -> Ints:
+    """A number for each key, which equal keys share, in order of first appearance."""
+    numbers: dict[Hashable, int] = {}
     return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
 
 

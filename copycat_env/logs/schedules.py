@@ -1,6 +1,6 @@
 """Whether Chloe can tell the best arm by recognising a schedule, from the pulls that it forces."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain, islice, repeat
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..inputs.arrays import Ints
 from ..model.transcript import Transcript
 from ..secrecy.scoring import LabelledEpisode
 from .cross_fitting import FOLDS
+from .groups import numbered
 
 _MOST_TESTED = 2000  # runs
 _PERMUTATIONS = 1999  # so a sound log gets the first warning once in 2000 times
@@ -23,8 +24,8 @@ def on_schedules(episodes: Sequence[LabelledEpisode], groups: Ints) -> list[str]
     """A warning, if how a run opens tells of its best arm. It looks at one run of each group."""
     chosen = [episodes[n] for n in np.unique(groups, return_index=True)[1][:_MOST_TESTED]]
     openings = [_opening(each.transcript) for each in chosen]
-    answers = _numbered(each.best.tobytes() for each in chosen)
-    if _are_associated(_numbered(each[:1] for each in openings), answers):
+    answers = numbered(each.best.tobytes() for each in chosen)
+    if _are_associated(numbered(each[:1] for each in openings), answers):
         return [
             "these figures are not the learner's leak. A run's first pull, made before any reward, "
             "already tells of its best arm. So Chloe recognises repeated schedules by their forced "
@@ -32,10 +33,10 @@ def on_schedules(episodes: Sequence[LabelledEpisode], groups: Ints) -> list[str]
         ]
     # A learner with one fixed plan for each best arm has no opening apart from the rest.
     lengths = (each.transcript.counts.tobytes() for each in chosen)
-    wholes = _numbered(zip(openings, lengths, strict=True))
+    wholes = numbered(zip(openings, lengths, strict=True))
     varied = np.unique(wholes, return_index=True)[1]
     for length in range(2, _OPENING + 1):
-        if _fix_the_answer(_numbered(openings[n][:length] for n in varied), answers[varied]):
+        if _fix_the_answer(numbered(openings[n][:length] for n in varied), answers[varied]):
             return [
                 f"Chloe may only have recognised repeated schedules. The first {length} pulls of "
                 "a run take a few forms, and each always has the same best arm. If those pulls "
@@ -65,8 +66,3 @@ def _fix_the_answer(forms: Ints, answers: Ints) -> bool:
     n_answers = np.bincount(np.unique(np.column_stack([forms, answers]), axis=0)[:, 0])
     is_fixed = ((np.bincount(forms) >= _REPEATS) & (n_answers == 1))[forms]
     return bool(is_fixed.mean() >= 0.9) and len(set(answers[is_fixed])) > 1
-
-
-def _numbered(keys: Iterable[Hashable]) -> Ints:
-    numbers: dict[Hashable, int] = {}
-    return np.array([numbers.setdefault(key, len(numbers)) for key in keys])
